@@ -28,7 +28,7 @@ export class Replication {
   readonly #sentinels: Sentinels | undefined
   readonly #log: Log
   readonly #onUnconfirmed: () => void
-  readonly #checks = new WeakMap<Redis, () => Promise<Outcome>>()
+  readonly #checks = new WeakMap<Redis, (key: string) => Promise<Outcome>>()
   /** For a primary with a slow replica: how many replicas did keep up. */
   readonly #keepingUp = new WeakMap<Redis, { count: number; until: number }>()
   #warnedAt = -Infinity
@@ -69,17 +69,14 @@ export class Replication {
   }
 
   async #outcomeAt(key: string): Promise<Outcome> {
-    const node = this.#primaryOf(key)
+    const node = this.#redis instanceof Cluster ? primaryOf(this.#redis, key) : this.#redis
     if (!node) return 'moving'
-    const check = this.#checks.get(node) ?? batched(() => this.#check(node))
+    const checkAll = (keys: string[]) => this.#check(node).then((outcome) => keys.map(() => outcome))
+    const check = this.#checks.get(node) ?? batched(checkAll, (previousRun) => previousRun)
     this.#checks.set(node, check)
     const { stream } = node
-    const outcome = await check()
+    const outcome = await check(key)
     return node.stream === stream ? outcome : 'moving'
-  }
-
-  #primaryOf(key: string): Redis | undefined {
-    return this.#redis instanceof Cluster ? primaryOf(this.#redis, key) : this.#redis
   }
 
   async #check(node: Redis): Promise<Outcome> {

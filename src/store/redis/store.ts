@@ -9,7 +9,7 @@ import { WRITE_PATIENCE_MS } from '../persistently.ts'
 import type { Stamp, Store, Stored } from '../store.ts'
 import { clockSkew, watchClock } from './clock.ts'
 import { COMMAND_TIMEOUT_MS, connect } from './connection.ts'
-import { ReadBatch } from './read-batch.ts'
+import { batchedGet } from './read-batch.ts'
 import { isReply, isWithheld } from './refusals.ts'
 import { Replication } from './replication.ts'
 import * as scripts from './scripts.ts'
@@ -46,7 +46,7 @@ export async function openRedisStore(settings: RedisSettings, log: Log, events?:
 
   const save = (script: string, keys: string[], ...args: (string | number)[]) =>
     replication.write(keys[0] ?? '', () => writer.eval(script, keys.length, ...keys, ...args)).catch(unavailable)
-  const batch = new ReadBatch(redis, ask)
+  const get = batchedGet(redis, ask)
 
   const clockTimer = watchClock(redis, log)
   // A demoted primary goes on answering reads. It refuses even a write that changes nothing, and is then left.
@@ -65,7 +65,7 @@ export async function openRedisStore(settings: RedisSettings, log: Log, events?:
       : one.ping()
 
   return {
-    stamp: (key) => batch.get(at(key, 'stamp')).then(parseStamp),
+    stamp: (key) => get(at(key, 'stamp')).then(parseStamp),
     async read(key): Promise<Stored | undefined> {
       const [text, value] = await ask(redis.mget(pair(key)))
       const stamp = parseStamp(text)
@@ -102,7 +102,7 @@ export async function openRedisStore(settings: RedisSettings, log: Log, events?:
     async noteTime(key, time, ttlMs) {
       await replication.write(at(key, 'time'), () => writer.set(at(key, 'time'), time, 'PX', ttlMs)).catch(unavailable)
     },
-    notedTime: async (key) => Number(await batch.get(at(key, 'time'))) || undefined,
+    notedTime: async (key) => Number(await get(at(key, 'time'))) || undefined,
     async index(name, member, until) {
       const now = Date.now()
       await save(scripts.INDEX, [at(name, 'index')], member, until, now, Math.max(1, until - now))
