@@ -65,8 +65,7 @@ export function mountProxy(app: FastifyInstance, steps: AdmissionDependencies, f
 
   // The plugin's own forwarder would encode the path again, and hold back an event stream's headers.
   app.register(httpProxy, {
-    upstream: '',
-    replyOptions: { getUpstream: () => '' },
+    upstream: 'http://unused',
     routes: ['/'],
     httpMethods: METHODS,
     proxyPayloads: false,

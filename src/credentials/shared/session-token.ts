@@ -7,7 +7,7 @@ import type { Session, SessionRecord } from '../../session/record.ts'
 import { bearer } from './bearer.ts'
 import { REJECTION_PERIOD_MS, type UpstreamCredential } from './credential.ts'
 
-type Source = (holder: { session?: Session } | undefined, requestId: string) => Promise<UpstreamCredential | undefined>
+type Source = (holder: { session?: Session } | undefined, requestId: string) => Promise<UpstreamCredential> | undefined
 
 /** Shows one of the tokens that a session holds, renewing it as needed. `ended` is the answer if the session goes. */
 export function sessionToken(
@@ -46,5 +46,5 @@ export function sessionToken(
     return credential
   }
 
-  return async (holder, requestId) => holder?.session && obtain(holder.session, requestId)
+  return (holder, requestId) => holder?.session && obtain(holder.session, requestId)
 }

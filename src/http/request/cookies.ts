@@ -1,14 +1,18 @@
 /** The pairs of a `Cookie` header, as written. @fastify/cookie keeps only the first of a name, and decodes it. */
 export function cookiePairs(header: string | undefined): [name: string, value: string][] {
-  return (header ?? '').split(';').flatMap((pair): [string, string][] => {
+  const pairs: [string, string][] = []
+  for (const pair of header?.split(';') ?? []) {
     const equals = pair.indexOf('=')
-    return equals < 0 ? [] : [[pair.slice(0, equals).trim(), pair.slice(equals + 1).trim()]]
-  })
+    if (equals >= 0) pairs.push([pair.slice(0, equals).trim(), pair.slice(equals + 1).trim()])
+  }
+  return pairs
 }
 
 /** Every cookie of that name. A browser sends several where their paths or domains differ. */
 export const cookieValues = (header: string | undefined, name: string): string[] =>
-  cookiePairs(header).flatMap(([other, value]) => (other === name ? value : []))
+  cookiePairs(header)
+    .filter(([other]) => other === name)
+    .map(([, value]) => value)
 
 /**
  * Tests whether one `name=value` pair is the gateway's, under any prefix, letter case or sub-path.

@@ -12,10 +12,9 @@ const ORIGIN_CURE =
 
 const given = new WeakMap<Route, Set<string>>()
 
-function curesFor({ context, route, rest }: Call, status: number, headers: string[]): (string | false)[] {
+function curesFor({ context, route }: Call, path: string, status: number, headers: string[]): (string | false)[] {
   // Some apps, such as Jupyter, answer another origin with 404.
   const isRefusal = status === 403 || (route.page && (status === 400 || status === 404))
-  const path = (route.basePath + rest || '/') + context.query
   return [
     !route.cookies && headerIn(headers, 'set-cookie') !== undefined && COOKIE_CURE,
     isRefusal && !route.preserveHost && context.headers.origin !== undefined && ORIGIN_CURE,
@@ -23,9 +22,9 @@ function curesFor({ context, route, rest }: Call, status: number, headers: strin
   ]
 }
 
-export function advise(call: Call, status: number, headers: string[], log: Log): void {
+export function advise(call: Call, path: string, status: number, headers: string[], log: Log): void {
   const { context, route } = call
-  for (const reason of curesFor(call, status, headers)) {
+  for (const reason of curesFor(call, path, status, headers)) {
     if (!reason || given.get(route)?.has(reason)) continue
     given.set(route, new Set(given.get(route)).add(reason))
     log.warn({ requestId: context.id, route: route.path, reason }, 'check this upstream')

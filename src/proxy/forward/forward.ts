@@ -157,7 +157,7 @@ export async function forward(
         if (status === 101) span?.end(status)
         credential?.acceptNonce?.(headerIn(headers, 'dpop-nonce'))
         if (status === 401 || status === 403) logRejection(call, status, headers, deps.log)
-        advise(call, status, headers, deps.log)
+        advise(call, outgoing.path, status, headers, deps.log)
         return reviewOf(call, status, headers, deps, retries, isRepeatable ? again : undefined)
       },
     },

@@ -5,6 +5,7 @@ import type { Problem } from '../../base/problem.ts'
 import { headerIn } from '../../http/header-list.ts'
 import { free, isFreeable } from '../../http/large-chunks.ts'
 import { wasReset } from '../../http/outgoing-socket.ts'
+import { corkForTurn } from '../../http/response/cork.ts'
 import { cut } from '../../http/response/cut.ts'
 import { writeHead } from '../../http/response/head.ts'
 import type { OpenCall } from '../admit/open-calls.ts'
@@ -99,7 +100,7 @@ export class Relay implements Dispatcher.DispatchHandler, OpenCall {
     if (this.#endedInReset())
       return void this.onResponseError(controller, new Error('the upstream reset the connection in its answer'))
     this.#connection = undefined
-    this.#sink.end()
+    corkForTurn(this.#response, () => this.#sink.end())
     this.#attempt.finished()
   }
 
@@ -135,8 +136,8 @@ export class Relay implements Dispatcher.DispatchHandler, OpenCall {
     writeHead(response, status, /^[ -~]*$/.test(statusText) ? statusText : undefined, headers)
     reply.hijack()
     // Most answers arrive whole in one read. This is for the rest.
-    process.nextTick(() => {
-      if (response.writableEnded || this.#isOver) return
+    corkForTurn(response, () => {
+      if (!this.#connection || response.writableEnded) return
       response.flushHeaders()
       context.isEndless = headerIn(headers, 'content-type')?.startsWith('text/event-stream') ?? false
       this.#deps.openCalls.add(this)
