@@ -13,6 +13,8 @@ import { megabytes } from './scope.js'
 import { copySession, signIn, withSessions } from './stage.js'
 
 const [WARM_UP_S, SECONDS] = [12, 1]
+/** A long run has no connection that closes or falls idle, so V8 compiles anew in the first rounds after one. */
+const UNCOUNTED_ROUNDS = 5
 const [STORED, ACTIVE, STREAMS] = [100_000, 10_000, 5000]
 const SHORT_TOKEN_S = 20
 const LARGE = { connections: 16, path: '/api/large', size: 2 ** 20 }
@@ -32,10 +34,11 @@ async function alternate(title, proxies, rounds, options) {
     proxy.warmUp = 1
   }
   const runs = proxies.map(() => [])
-  for (let round = 0; round < rounds; round++) {
+  for (let round = -UNCOUNTED_ROUNDS; round < rounds; round++) {
     // Short rounds, there and back, so that a machine whose speed drifts favours nobody.
     for (const [index, proxy] of round % 2 ? [...proxies.entries()].reverse() : proxies.entries()) {
-      runs[index].push(await load(proxy, { seconds: SECONDS, ...options }))
+      const run = await load(proxy, { seconds: SECONDS, ...options })
+      if (round >= 0) runs[index].push(run)
       truncateSync(`${proxy.cwd}/output`)
     }
   }
