@@ -1,6 +1,7 @@
 import { createPrivateKey } from 'node:crypto'
 import { mkdirSync, readFileSync, writeFileSync } from 'node:fs'
 import { dirname } from 'node:path'
+import { attempt } from '../base/attempt.ts'
 import { reasonOf } from '../base/problem.ts'
 import type { Log } from '../observe/log.ts'
 import { signingKey } from './provider.ts'
@@ -9,12 +10,8 @@ export type SigningKey = ReturnType<typeof signingKey>
 
 /** The local provider's key from the last run. APIs cache keys, and .NET asks for new ones only every five minutes. */
 export function keptKey(file: string, log: Log): SigningKey {
-  try {
-    const key = JSON.parse(readFileSync(file, 'utf8'))
-    if (key.kid && createPrivateKey({ key, format: 'jwk' })) return key
-  } catch {
-    // There is none yet, or it is damaged.
-  }
+  const kept = attempt(() => JSON.parse(readFileSync(file, 'utf8')))
+  if (kept?.kid && attempt(() => createPrivateKey({ key: kept, format: 'jwk' }))) return kept
   const key = signingKey()
   try {
     mkdirSync(dirname(file), { recursive: true })

@@ -1,3 +1,4 @@
+import { attempt } from '../base/attempt.ts'
 import { Problem } from '../base/problem.ts'
 import { pathWithin, type Site, type Sites } from '../http/sites.ts'
 import { interpretationsOf } from '../proxy/match/path-interpretations.ts'
@@ -13,17 +14,12 @@ const refusal = (why: string) =>
 
 function checkOwnPath(path: string, table: Table): void {
   const interpretations = interpretationsOf(path, false)
-  if (!interpretations) throw refusal('has a path that could be read in different ways')
-  if ([...interpretations].some((interpretation) => /^\/bff(\/|$)/i.test(interpretation)))
+  const found = attempt(() => ({ ...table.match(path) }))
+  if (interpretations && [...interpretations].some((interpretation) => /^\/bff(\/|$)/i.test(interpretation)))
     throw refusal('cannot be under /bff. Give a page of the app')
-  let route: ReturnType<Table['match']>
-  try {
-    route = table.match(path)
-  } catch {
-    throw refusal('has a path that could be read in different ways')
-  }
+  if (!interpretations || !found) throw refusal('has a path that could be read in different ways')
   // Otherwise a link on another site could ride a login into an API call.
-  if (route && route.route.auth !== 'none' && !route.route.page)
+  if (found.route && found.route.auth !== 'none' && !found.route.page)
     throw refusal('leads to an API. Give a page, or set "page: true" on that route')
 }
 

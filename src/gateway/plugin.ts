@@ -1,5 +1,6 @@
 import type { FastifyPluginAsync, FastifyRequest } from 'fastify'
 import fastifyPlugin from 'fastify-plugin'
+import { attempt } from '../base/attempt.ts'
 import { reasonOf } from '../base/problem.ts'
 import { loadConfiguration } from '../config/load/load.ts'
 import type { RouteInput, SettingsInput } from '../config/schema/input-types.ts'
@@ -86,12 +87,8 @@ const plugin: FastifyPluginAsync<CoatcheckOptions> = async (host, options) => {
     if (path === undefined) return false
     if (path.startsWith('/bff/')) return true
     if (!is404 && !routeOptions.url?.endsWith('*')) return false
-    try {
-      return isOwnPath(path) || sites.all.some((site) => routes.tableOf(site).match(path) !== undefined)
-    } catch {
-      // The gateway refuses it in its own words.
-      return true
-    }
+    // The gateway refuses an ambiguous path in its own words.
+    return isOwnPath(path) || (attempt(() => sites.all.some((site) => routes.tableOf(site).match(path))) ?? true)
   }
 
   // The gateway keeps a Fastify instance of its own, so the server's parsers and error handler cannot alter a proxied call.

@@ -1,5 +1,8 @@
 // Headers in a flat list, as Node and undici have them: name, value, name, value.
 
+export const pairsOf = (headers: string[]): [name: string, value: string][] =>
+  headers.flatMap((name, index) => (index % 2 === 0 ? [[name, headers[index + 1] as string]] : []))
+
 /** All the values of one header, joined. */
 export function headerIn(headers: string[], wanted: string): string | undefined {
   let found: string | undefined

@@ -1,6 +1,8 @@
 // Finds the files that are meant for us. One that only looks so is named in a warning.
+
 import { existsSync, readdirSync, realpathSync, statSync } from 'node:fs'
 import { isAbsolute, join, relative } from 'node:path'
+import { attempt } from '../../base/attempt.ts'
 import type { Findings } from '../findings.ts'
 import { whyUnreadable } from '../text.ts'
 
@@ -15,18 +17,10 @@ export function displayName(file: string, cwd: string): string {
   return short === '' || short.startsWith('..') || isAbsolute(short) ? file : short
 }
 
-function namesIn(folder: string): string[] {
-  try {
-    return readdirSync(folder)
-  } catch {
-    return []
-  }
-}
-
 export function findSettingsFile(cwd: string, findings: Findings): string | undefined {
   const found = SETTINGS_FILES.find((name) => existsSync(join(cwd, name)))
   const advice = found ? `${found} is read in its place` : 'Name it coatcheck.yaml, or give it with --config'
-  for (const name of namesIn(cwd)) {
+  for (const name of attempt(() => readdirSync(cwd)) ?? []) {
     if (name !== found && LIKE_SETTINGS.test(name)) findings.warn(name, `is not read. ${advice}`)
   }
   return found

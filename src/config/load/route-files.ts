@@ -1,4 +1,5 @@
 import { dirname } from 'node:path'
+import { attempt } from '../../base/attempt.ts'
 import type { Findings } from '../findings.ts'
 import { allowedMethodsOf, isExact, type RouteSettings, routeSchema, shareAHost } from '../schema/route.ts'
 import { routeRules } from '../schema/route-rules.ts'
@@ -29,14 +30,9 @@ export function readDocument(
 
 /** A subfolder may hold other things, such as a static app with its own JSON. */
 function mayHoldRoutes(file: string): boolean {
-  try {
-    return (
-      /\bpath["']?\s*:/.test(readText(file)) &&
-      /\b(upstream|static|forwardAuth|allow|auth)["']?\s*:/.test(readText(file))
-    )
-  } catch {
-    return true
-  }
+  const text = attempt(() => readText(file))
+  if (text === undefined) return true
+  return /\bpath["']?\s*:/.test(text) && /\b(upstream|static|forwardAuth|allow|auth)["']?\s*:/.test(text)
 }
 
 export function readRouteFiles(folder: string, cwd: string, variables: Variables, findings: Findings): Document[] {

@@ -1,8 +1,10 @@
 // The kinds of value that a setting can have.
+
 import { createPrivateKey, X509Certificate } from 'node:crypto'
 import { isIP } from 'node:net'
 import { resolve } from 'node:path'
 import { z } from 'zod'
+import { attempt } from '../../base/attempt.ts'
 import { readText } from '../text.ts'
 import { parseDuration, parseSize } from './units.ts'
 
@@ -129,15 +131,10 @@ export const hostAndPort = field('host:port', 'a host and a port, such as redis-
 export const path = (folder: string) => field('path', 'a path', (value) => resolve(folder, value))
 
 /** PEM text, given in place or as the path of a file. */
-export function pem<T>(folder: string, expected: string, parse: (text: string) => T) {
-  return field('path or PEM', `${expected}, or the path of a readable file that holds one`, (value) => {
-    try {
-      return parse(/^\s*(-----|\{)/.test(value) ? value : readText(resolve(folder, value)))
-    } catch {
-      return undefined
-    }
-  })
-}
+export const pem = <T>(folder: string, expected: string, parse: (text: string) => T) =>
+  field('path or PEM', `${expected}, or the path of a readable file that holds one`, (value) =>
+    attempt(() => parse(/^\s*(-----|\{)/.test(value) ? value : readText(resolve(folder, value)))),
+  )
 
 export const certificates = (folder: string) =>
   pem(folder, 'a PEM certificate', (content) => new X509Certificate(content) && content)

@@ -2,6 +2,7 @@ import { statSync } from 'node:fs'
 import { METHODS } from 'node:http'
 import { resolve } from 'node:path'
 import { z } from 'zod'
+import { attempt } from '../../base/attempt.ts'
 import { isObject } from '../../base/json.ts'
 import { allowSchema } from './allow.ts'
 import { awsSchema, INERT_HEADERS } from './aws.ts'
@@ -25,13 +26,7 @@ export const method = f.field('method', 'an HTTP method other than TRACE and CON
   PROXIED_METHODS.find((known) => known === value.toUpperCase()),
 )
 
-const kindAt = (path: string) => {
-  try {
-    return statSync(path).isDirectory() ? 'folder' : 'file'
-  } catch {
-    return undefined
-  }
-}
+const kindAt = (path: string) => attempt(() => (statSync(path).isDirectory() ? 'folder' : 'file'))
 
 const staticPath = (folder: string) =>
   f.field(

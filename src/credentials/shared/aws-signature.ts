@@ -3,6 +3,7 @@ import { SignatureV4 } from '@smithy/signature-v4'
 import { Problem } from '../../base/problem.ts'
 import { SIGNING_NAMES } from '../../config/schema/aws.ts'
 import type { RouteSettings } from '../../config/schema/route.ts'
+import { pairsOf } from '../../http/header-list.ts'
 import type { AwsKeys } from '../../provider/sts.ts'
 import type { Outgoing } from './credential.ts'
 
@@ -93,8 +94,8 @@ export async function signForAws(
 
   const { host, hostname, protocol } = new URL(outgoing.origin)
   const amazons = new Map<string, string>()
-  for (let index = 0; index < outgoing.headers.length; index += 2) {
-    const [name = '', value = ''] = [outgoing.headers[index]?.toLowerCase(), outgoing.headers[index + 1]]
+  for (const [spelled, value] of pairsOf(outgoing.headers)) {
+    const name = spelled.toLowerCase()
     if (name.startsWith('x-amz-'))
       amazons.set(name, disguised(amazons.has(name) ? `${amazons.get(name)},${value}` : value))
   }

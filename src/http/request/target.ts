@@ -1,9 +1,11 @@
 // The request target and `Host`, as RFC 9112, 3.2 has them.
+
 import type { IncomingMessage } from 'node:http'
 import { Problem } from '../../base/problem.ts'
+import { headerIn } from '../header-list.ts'
 
 const ABSOLUTE_FORM = /^https?:\/\/([^/?#]*)/i
-/** It leaves out a user's name, and the comma of two headers that some proxy has joined. */
+/** It leaves out a user's name, and the comma of two headers that have been joined. */
 const AUTHORITY = /^[\w.~%!$&'()*+;=:[\]-]*$/
 
 export interface Target {
@@ -22,13 +24,8 @@ export function readTarget(target: string): Target {
 }
 
 /** A cache or a proxy in front might take such a request for another site's than the gateway does. */
-export function ambiguousHost({ rawHeaders, headers }: IncomingMessage, { authority }: Target): Problem | undefined {
-  let hosts = 0
-  for (let index = 0; index < rawHeaders.length; index += 2) {
-    const name = rawHeaders[index] as string
-    if (name.length === 4 && name.toLowerCase() === 'host') hosts++
-  }
-  if (hosts <= 1 && AUTHORITY.test(headers.host ?? '') && authority !== '' && AUTHORITY.test(authority ?? ''))
-    return undefined
+export function ambiguousHost({ rawHeaders }: IncomingMessage, { authority }: Target): Problem | undefined {
+  const isOneHost = (text = '') => AUTHORITY.test(text)
+  if (isOneHost(headerIn(rawHeaders, 'host')) && authority !== '' && isOneHost(authority)) return undefined
   return new Problem('bad_request', 'The request must name one host, with no user name.')
 }

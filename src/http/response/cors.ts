@@ -1,6 +1,6 @@
 import type { FastifyReply } from 'fastify'
 import { Problem } from '../../base/problem.ts'
-import { addVary } from '../header-list.ts'
+import { addVary, pairsOf } from '../header-list.ts'
 import type { RequestContext } from '../request/context.ts'
 
 const PREFLIGHT_CACHE_S = '600'
@@ -44,10 +44,7 @@ export class Cors {
     if (this.#allowed.size === 0) return
     const headers = Object.entries(reply.getHeaders()).flatMap(([name, value]) => [name, String(value)])
     this.addTo(headers, context)
-    for (let index = 0; index < headers.length; index += 2) {
-      const [name = '', value] = headers.slice(index, index + 2)
-      if (name === 'vary' || name.startsWith('access-control-')) reply.header(name, value)
-    }
+    for (const [name, value] of pairsOf(headers)) if (/^(vary$|access-control-)/.test(name)) reply.header(name, value)
   }
 
   preflightHeaders({ headers }: RequestContext): Record<string, string> {

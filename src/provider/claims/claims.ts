@@ -1,4 +1,4 @@
-import { isObject } from '../../base/json.ts'
+import { isObject, parseJson } from '../../base/json.ts'
 
 export type Claims = Record<string, unknown>
 
@@ -13,17 +13,9 @@ export function claimAt(claims: Claims, name: string): unknown {
   return undefined
 }
 
-function parseList(text: string): unknown {
-  try {
-    return JSON.parse(text)
-  } catch {
-    return text
-  }
-}
-
 /** A claim's values as text, whether it is one value, a list, or a list written inside a string. */
 export function valuesOf(claim: unknown): string[] {
-  const value = typeof claim === 'string' && claim.trimStart().startsWith('[') ? parseList(claim) : claim
+  const value = typeof claim === 'string' && claim.trimStart().startsWith('[') ? (parseJson(claim) ?? claim) : claim
   const items: unknown[] = Array.isArray(value) ? value : [value]
   return items.filter((item) => item !== '' && ['string', 'number', 'boolean'].includes(typeof item)).map(String)
 }

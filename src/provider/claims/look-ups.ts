@@ -1,6 +1,6 @@
 // Calls that add claims: userinfo, the list of emails, and `enrichUrl`.
 
-import { isObject } from '../../base/json.ts'
+import { isObject, parseJson } from '../../base/json.ts'
 import { Problem, providerUnavailable } from '../../base/problem.ts'
 import { type DpopKey, DpopSigner } from '../connection/dpop.ts'
 import { retryAfterMs } from '../connection/errors.ts'
@@ -43,12 +43,9 @@ export function callWithToken(
 }
 
 export function parsed(answer: Answer, source: string): unknown {
-  try {
-    // A signed userinfo answer has come straight from the provider, like an unsigned one.
-    if (answer.status === 200) return peekClaims(answer.body.trim()) ?? JSON.parse(answer.body)
-  } catch {
-    // The parser's message would quote the body.
-  }
+  // A signed userinfo answer has come straight from the provider, like an unsigned one.
+  const found = answer.status === 200 ? (peekClaims(answer.body.trim()) ?? parseJson(answer.body)) : undefined
+  if (found !== undefined) return found
   const reason = `${source} answered ${answer.status}, and not with claims`
   throw answer.status === 401 ? new TokenRefused(reason) : providerUnavailable(reason, retryAfterMs(answer))
 }

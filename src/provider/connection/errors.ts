@@ -1,6 +1,6 @@
 // Reads a provider's errors, and keeps tokens out of their messages.
 
-import { isJson } from '../../base/json.ts'
+import { parseJson } from '../../base/json.ts'
 import { Problem } from '../../base/problem.ts'
 import { PRESETS } from '../../config/presets/index.ts'
 import type { ProviderSettings } from '../../config/schema/provider.ts'
@@ -86,10 +86,10 @@ export class TokenError extends Error {
     const isRefusal =
       this.code === 'invalid_grant' || refusals.some(isNamed) || (status === 400 && answer.body.trim() === '')
     this.refusesGrant = isRefusal && cure === undefined
-    this.isOutage = !this.refusesGrant && (isPassing || this.rejectsClient || !isJson(answer.body))
+    this.isOutage = !this.refusesGrant && (isPassing || this.rejectsClient || parseJson(answer.body) === undefined)
     this.refusesToken = this.refusesGrant || (!this.isOutage && TOKEN_REFUSALS.test(this.code ?? ''))
     const { claims } = body
-    this.challenge =
-      typeof claims === 'string' && claims.length <= LONGEST_CHALLENGE && isJson(claims) ? claims : undefined
+    const isChallenge = typeof claims === 'string' && claims.length <= LONGEST_CHALLENGE
+    this.challenge = isChallenge && parseJson(claims) !== undefined ? claims : undefined
   }
 }

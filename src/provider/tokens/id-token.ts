@@ -1,4 +1,5 @@
 import { decodeJwt, decodeProtectedHeader, type JWTPayload, type JWTVerifyOptions, jwtVerify } from 'jose'
+import { attempt } from '../../base/attempt.ts'
 import { Problem } from '../../base/problem.ts'
 import { isSymmetric } from '../../config/schema/provider.ts'
 import { libraryReason } from '../connection/errors.ts'
@@ -11,13 +12,8 @@ export class InvalidToken extends Error {
 }
 
 /** The claims of a JWT, unverified. Nothing, for any other token. */
-export function peekClaims(token: string | undefined): JWTPayload | undefined {
-  try {
-    return token ? decodeJwt(token) : undefined
-  } catch {
-    return undefined
-  }
-}
+export const peekClaims = (token: string | undefined): JWTPayload | undefined =>
+  token ? attempt(() => decodeJwt(token)) : undefined
 
 /** The client secret is a key only where the settings say so, and a public key is never taken for one. */
 async function verifySignature(

@@ -1,5 +1,6 @@
 import { isDeepStrictEqual } from 'node:util'
 import { Problem } from '../../base/problem.ts'
+import { pairsOf } from '../../http/header-list.ts'
 import type { SessionRecord } from '../../session/record.ts'
 import type { Records } from '../../store/records.ts'
 import type { Call } from '../call.ts'
@@ -8,7 +9,7 @@ import { SESSION_HEADER } from './response-headers.ts'
 const LONGEST_VALUE = 256
 
 function changesIn(headers: string[], allowed: string[]): [name: string, value: string][] {
-  const lines = headers.filter((_, index) => index % 2 === 1 && headers[index - 1]?.toLowerCase() === SESSION_HEADER)
+  const lines = pairsOf(headers).flatMap(([name, value]) => (name.toLowerCase() === SESSION_HEADER ? value : []))
   const changes = [...new URLSearchParams(Buffer.from(lines.join('&'), 'latin1').toString())]
   if (changes.every(([name, value]) => allowed.includes(name) && value.length <= LONGEST_VALUE)) return changes
   throw new Problem('upstream_unreachable', 'This service gave an answer that cannot be used. Tell its operator.', {

@@ -1,3 +1,4 @@
+import { attempt } from '../../base/attempt.ts'
 import { Problem } from '../../base/problem.ts'
 import {
   allowedMethodsOf,
@@ -152,11 +153,7 @@ export class Routes {
 
   /** The route that a call to this public path would meet, if there is one and the path is not ambiguous. */
   takerOf(site: Site, publicPath: string, method?: string): Route | undefined {
-    try {
-      return this.match(site, pathWithin(site, publicPath) ?? '', method)?.route
-    } catch {
-      return undefined
-    }
+    return attempt(() => this.match(site, pathWithin(site, publicPath) ?? '', method))?.route
   }
 
   /** The route whose rules hold for an open call. If a reload has left none, a call that `mayFinish` keeps its own. */

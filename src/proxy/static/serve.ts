@@ -3,7 +3,9 @@ import type { IncomingMessage } from 'node:http'
 import { basename, dirname, extname, join, relative, sep } from 'node:path'
 import { negotiate } from '@fastify/accept-negotiator'
 import send from '@fastify/send'
+import { attempt } from '../../base/attempt.ts'
 import { Problem } from '../../base/problem.ts'
+import { pairsOf } from '../../http/header-list.ts'
 import type { RequestContext } from '../../http/request/context.ts'
 import { cut } from '../../http/response/cut.ts'
 import { type AdmissionDependencies, admit } from '../admit/admit.ts'
@@ -19,14 +21,6 @@ import { guardsOf } from './other-names.ts'
 const TWINS = { br: '.br', gzip: '.gz' }
 
 const missing = () => new Problem('no_route', 'There is no such file. Check the address.')
-
-function segmentsOf(rest: string): string[] {
-  try {
-    return decodeURIComponent(rest).split('/').filter(Boolean)
-  } catch {
-    throw new Problem('bad_path', 'The path has a broken escape. Write % as %25.')
-  }
-}
 
 interface Found {
   /** In the folder, as it was asked for. */
@@ -110,7 +104,10 @@ export async function serveStatic(
   openCalls: ForwardDependencies['openCalls'],
 ): Promise<void> {
   const { context, reply, route, rest } = matched
-  const segments = segmentsOf(rest)
+  const segments = attempt(() => decodeURIComponent(rest))
+    ?.split('/')
+    .filter(Boolean)
+  if (!segments) throw new Problem('bad_path', 'The path has a broken escape. Write % as %25.')
   const folder = route.isFile ? dirname(path) : path
   if (segments.some((segment) => /^\.|[\\\0]/.test(segment))) throw missing()
   const asked = segments.join('/')
@@ -138,7 +135,7 @@ export async function serveStatic(
   const own = statusCode < 400 ? { etag, ...fileHeaders(name, twin?.encoding, call.route) } : {}
   const list = Object.entries({ ...headers, ...own, ...call.route.responseHeaders }).flatMap((pair) => pair.map(String))
   translateCaching(list, call)
-  for (let index = 0; index < list.length; index += 2) reply.header(list[index] as string, list[index + 1])
+  for (const pair of pairsOf(list)) reply.header(...pair)
 
   if (reply.raw.closed) return void stream.destroy()
   const open: OpenCall = { call, close: () => cut(reply.raw) }

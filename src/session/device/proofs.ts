@@ -2,6 +2,7 @@
 
 import { createHmac, timingSafeEqual } from 'node:crypto'
 import { decodeProtectedHeader, type JWK, jwtVerify } from 'jose'
+import { attempt } from '../../base/attempt.ts'
 import type { Device } from '../record.ts'
 
 export const DEVICE_ALGORITHMS = ['ES256', 'RS256']
@@ -33,12 +34,9 @@ export type PublicKey = Pick<Device, 'publicKey' | 'algorithm'>
 
 /** The key that a registration offers. Only its public members are kept. */
 export function keyOffered(proof: string): PublicKey | undefined {
-  try {
-    const { alg = '', jwk: { kty, crv, x, y, n, e } = {} as JWK } = decodeProtectedHeader(proof)
-    return DEVICE_ALGORITHMS.includes(alg) ? { publicKey: { kty, crv, x, y, n, e }, algorithm: alg } : undefined
-  } catch {
-    return undefined
-  }
+  const { alg = '', jwk } = attempt(() => decodeProtectedHeader(proof)) ?? {}
+  const { kty, crv, x, y, n, e }: JWK = jwk ?? {}
+  return DEVICE_ALGORITHMS.includes(alg) ? { publicKey: { kty, crv, x, y, n, e }, algorithm: alg } : undefined
 }
 
 /** The challenge that a proof answers, if this key signed it. */
