@@ -11,15 +11,14 @@ import type { Routes } from '../proxy/match/routes.ts'
 import type { Renewal } from '../renewal/renewal.ts'
 import type { Census } from '../session/census.ts'
 import type { SessionCookies } from '../session/cookie.ts'
-import type { Demands } from '../session/demands.ts'
 import type { DeviceBinding } from '../session/device/binding.ts'
-import type { Handles } from '../session/handle.ts'
 import type { LoginCookies } from '../session/login-cookies.ts'
 import type { SessionRecord } from '../session/record.ts'
 import type { Sessions } from '../session/sessions.ts'
 import type { SignOuts } from '../session/sign-outs.ts'
 import type { SessionTerminator } from '../session/terminator.ts'
 import type { SignedInUser } from '../session/user.ts'
+import type { Keyring } from '../store/keyring.ts'
 import type { Records } from '../store/records.ts'
 import type { Store } from '../store/store.ts'
 
@@ -30,6 +29,7 @@ export interface Services {
   routes: Routes
   providers: Providers
   store: Store
+  keyring: Keyring
   records: Records<SessionRecord>
   sessions: Sessions
   census: Census
@@ -39,8 +39,6 @@ export interface Services {
   cookies: SessionCookies
   /** Absent unless `session.deviceBinding` is on. */
   deviceBinding: DeviceBinding | undefined
-  demands: Demands
-  handles: Handles
   loginCookies: LoginCookies
   callers: Callers
   apiTokens: ApiTokens

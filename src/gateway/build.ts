@@ -1,6 +1,5 @@
 import { Server as TlsServer } from 'node:tls'
-import type { FastifyInstance } from 'fastify'
-import Fastify from 'fastify'
+import Fastify, { type FastifyInstance } from 'fastify'
 import type { Registry } from 'prom-client'
 import { BackgroundTasks } from '../base/background-tasks.ts'
 import { reasonOf } from '../base/problem.ts'
@@ -69,14 +68,10 @@ function buildAdmin(services: Services, scrape: () => Promise<string>): FastifyI
   return admin
 }
 
-function buildForwardAuth(services: Services, deps: CheckDependencies): FastifyInstance {
-  const { settings, sites, events, log, tracer } = services
+function buildForwardAuth(deps: Services & CheckDependencies): FastifyInstance {
+  const { settings, sites } = deps
   const app = createFastify({ ...settings, listen: { ...settings.listen, tls: undefined } }, sites.first)
-  addRequestHooks(
-    app,
-    { settings, cors: deps.cors, events, log, tracer },
-    withHandles(originalRequestReader(sites), services, true),
-  )
+  addRequestHooks(app, deps, withHandles(originalRequestReader(sites), deps, true))
   mountCheck(app, deps)
   return app
 }
@@ -91,7 +86,7 @@ export async function buildGateway(
   const backgroundTasks = new BackgroundTasks()
   const services = await createServices(settings, backgroundTasks, log, options.tracer)
   services.onSignIn = options.onSignIn
-  const { sites, routes, providers, store, records, events, tracer } = services
+  const { sites, routes, providers, store, events, tracer } = services
   routes.reservedHeaders = options.reservedHeaders?.map((name) => name.toLowerCase()) ?? []
   routes.load(routeSettings)
   const openCalls = new OpenCalls(services)
@@ -109,45 +104,27 @@ export async function buildGateway(
           openStreams: () => openCalls.streams,
           sessions: () => services.census.count(),
         })
-  addRequestHooks(app, { settings, cors, events, log, tracer }, withHandles(directReader(sites), services))
+  addRequestHooks(app, { ...services, cors }, withHandles(directReader(sites), services))
   resourceMetadata(app, services)
   addSiteHooks(app, sites, cors, (site) => routes.needsSlash(site))
   mountEndpoints(app, services, () => isDraining)
   const isOwnCookie = ownCookieTest(settings.session.cookieName)
-  mountProxy(app, services, {
-    cors,
-    routes,
-    isOwnCookie,
-    bindsDevices: settings.session.deviceBinding,
-    openCalls,
-    records,
-    demands: services.demands,
-    limits: settings.limits,
-    log,
-    tracer,
-    amend: options.amend,
-  })
+  const { limits, session } = settings
+  const forwarding = { cors, isOwnCookie, openCalls, limits, bindsDevices: session.deviceBinding, amend: options.amend }
+  mountProxy(app, { ...services, ...forwarding })
   const admin = metrics && buildAdmin(services, options.shareMetrics?.(metrics) ?? (() => metrics.metrics()))
   const forwardAuth =
-    settings.forwardAuth.port === undefined
-      ? undefined
-      : buildForwardAuth(services, { steps: services, cors, isOwnCookie })
+    settings.forwardAuth.port === undefined ? undefined : buildForwardAuth({ ...services, cors, isOwnCookie })
   await Promise.all([app.ready(), admin?.ready(), forwardAuth?.ready()])
 
   for (const { name, discovery } of providers.all) {
-    discovery
-      .metadata()
-      .catch(
-        (error) =>
-          isDraining || log.warn({ provider: name, reason: reasonOf(error) }, 'the provider is not usable yet'),
-      )
+    discovery.metadata().catch((error) => {
+      if (!isDraining) log.warn({ provider: name, reason: reasonOf(error) }, 'the provider is not usable yet')
+    })
   }
-
   for (const provider of providers.withLinks) {
-    mixUpRisk(provider, providers.withLinks).then(
-      (risk) => risk && provider.warnOnce(`${risk}. ${MIX_UP_CURE}`),
-      () => {},
-    )
+    const warn = (risk: string | undefined) => risk && provider.warnOnce(`${risk}. ${MIX_UP_CURE}`)
+    mixUpRisk(provider, providers.withLinks).then(warn, () => {})
   }
 
   async function stop(): Promise<void> {

@@ -30,21 +30,7 @@ export interface Caller {
   token(options?: TokenOptions): Promise<string>
 }
 
-export type CallerReaderDependencies = Pick<
-  Services,
-  'settings' | 'sites' | 'routes' | 'callers' | 'cookies' | 'sessions' | 'renewal' | 'providers'
->
-
-export function callerReader({
-  settings,
-  sites,
-  routes,
-  callers,
-  cookies,
-  sessions,
-  renewal,
-  providers,
-}: CallerReaderDependencies) {
+export function callerReader({ settings, sites, routes, callers, cookies, sessions, renewal, providers }: Services) {
   const proxies = new Proxies(settings.trustProxy, settings.trustRequestId)
 
   const contextOf = (request: IncomingMessage) =>

@@ -1,4 +1,4 @@
-import { ApiTokens, type Listing } from '../account/api-tokens.ts'
+import { ApiTokens } from '../account/api-tokens.ts'
 import { Links } from '../account/links.ts'
 import type { BackgroundTasks } from '../base/background-tasks.ts'
 import type { Settings } from '../config/schema/settings.ts'
@@ -15,9 +15,7 @@ import { reportOldFlag } from '../renewal/narrowing.ts'
 import { Renewal } from '../renewal/renewal.ts'
 import { Census } from '../session/census.ts'
 import { SessionCookies } from '../session/cookie.ts'
-import { Demands } from '../session/demands.ts'
 import { DeviceBinding } from '../session/device/binding.ts'
-import { Handles } from '../session/handle.ts'
 import { LoginCookies } from '../session/login-cookies.ts'
 import { publicId, SESSION_FORMAT } from '../session/record.ts'
 import { DeferredRevocations } from '../session/revocation/deferred.ts'
@@ -31,7 +29,7 @@ import { Records } from '../store/records.ts'
 
 const SWEEP_MS = 60_000
 
-/** Makes each service, and hands it those that it depends on. */
+/** Makes each service, in the order of their dependencies. Its own type says which of them it may use. */
 export async function createServices(
   settings: Settings,
   backgroundTasks: BackgroundTasks,
@@ -46,96 +44,40 @@ export async function createServices(
   const providers = new Providers(settings, events, tracer)
   for (const provider of providers.all) reportOldFlag(store, provider, settings.redis?.keyPrefix).catch(() => {})
   const keyring = new Keyring(settings.secret)
-  const { refreshBefore } = settings.session
-
   const onCorrupt = (key: string) => events.emit('session_ended', { session: publicId(key), reason: 'corrupt' })
   const records = new Records(store, keyring, onCorrupt, SESSION_FORMAT)
+  const recordsOf = <R>(what: string) =>
+    new Records<R>(store, keyring, () => log.warn(`${what} was corrupt, and is removed`))
+  const base = { settings, sites, store, keyring, records, providers, backgroundTasks, events, log, tracer }
+
   const revoker = new Revoker(log)
   const deferredRevocations: DeferredRevocations = new DeferredRevocations({
-    store,
-    records,
-    providers,
+    ...base,
     revoker,
-    deferred: new Records(store, keyring, () =>
-      log.warn('a token that waited to be revoked was corrupt, and is removed'),
-    ),
+    deferred: recordsOf('a token that waited to be revoked'),
     apiTokensOf: (user) => apiTokens.grantsOf(user),
   })
-  const terminator = new SessionTerminator({
-    store,
-    records,
-    providers,
-    revoker,
-    deferredRevocations,
-    backgroundTasks,
-    events,
-  })
+  const terminator = new SessionTerminator({ ...base, revoker, deferredRevocations })
   const sessions = new Sessions(store, records, terminator, settings.session)
-  const cookies = new SessionCookies(keyring, (key) => records.exists(key))
-  const loginCookies = new LoginCookies(keyring)
-  const renewal = new Renewal({
-    store,
-    records,
-    providers,
-    terminator,
-    backgroundTasks,
-    events,
-    log,
-    tracer,
-    refreshBefore,
-  })
+  const { refreshBefore, deviceProofEvery: proofEvery } = settings.session
+  const core = { ...base, sessions, terminator, refreshBefore }
 
-  const listings = new Records<Listing>(store, keyring, () =>
-    log.warn("an API token's listing was corrupt, and is removed"),
-  )
-  const apiTokens = new ApiTokens({ store, listings, records, sessions, terminator, events })
-  if (providers.all.some((provider) => provider.settings.revocationEndsSession))
-    backgroundTasks.every(SWEEP_MS, () => deferredRevocations.sweep())
-  const links = new Links({ records, sessions, terminator, events })
-
-  const deviceBinding = settings.session.deviceBinding
-    ? new DeviceBinding({ keyring, records, events, proofEvery: settings.session.deviceProofEvery })
-    : undefined
-  const routes = new Routes(
-    { renewal, providers, sessions, links, events, refreshBefore },
-    sites,
-    settings.responseHeaders,
-  )
-  const handles = new Handles(keyring)
-  const callers = new Callers({
-    deviceBinding,
-    sites,
-    routes,
-    cookies,
-    handles,
-    sessions,
-    renewal,
-    providers,
-    apiTokens,
-  })
-
-  return {
-    settings,
-    sites,
-    routes,
-    providers,
-    store,
-    records,
-    sessions,
-    census: new Census(store, records),
-    terminator,
-    signOuts: new SignOuts({ store, sessions, terminator }),
-    renewal,
-    cookies,
-    handles,
-    demands: new Demands(keyring),
-    loginCookies,
-    deviceBinding,
-    callers,
+  const apiTokens = new ApiTokens({ ...core, listings: recordsOf("an API token's listing") })
+  const links = new Links(core)
+  const renewal = new Renewal(core)
+  const parts = {
+    ...core,
     apiTokens,
     links,
-    events,
-    log,
-    tracer,
+    renewal,
+    routes: new Routes({ ...core, renewal, links }, sites, settings.responseHeaders),
+    cookies: new SessionCookies(keyring, (key) => records.exists(key)),
+    loginCookies: new LoginCookies(keyring),
+    deviceBinding: settings.session.deviceBinding ? new DeviceBinding({ ...base, proofEvery }) : undefined,
+    census: new Census(store, records),
+    signOuts: new SignOuts(core),
   }
+  if (providers.all.some((provider) => provider.settings.revocationEndsSession))
+    backgroundTasks.every(SWEEP_MS, () => deferredRevocations.sweep())
+  return { ...parts, callers: new Callers(parts) }
 }

@@ -50,14 +50,12 @@ export async function admitCall(
 }
 
 /** Mounts the catch-all that every request reaches if it is not for one of the gateway's own endpoints. */
-export function mountProxy(app: FastifyInstance, steps: AdmissionDependencies, forwarding: ForwardDependencies): void {
+export function mountProxy(app: FastifyInstance, deps: AdmissionDependencies & ForwardDependencies): void {
   async function handle(reply: FastifyReply): Promise<void> {
     try {
-      const call = await admitCall(reply, steps, false)
+      const call = await admitCall(reply, deps, false)
       const { connections, static: files } = call.route
-      await (connections
-        ? forward(call, connections, forwarding)
-        : files && serveStatic(call, files, steps, forwarding.openCalls))
+      await (connections ? forward(call, connections, deps) : files && serveStatic(call, files, deps))
     } catch (error) {
       reply.send(error)
     }

@@ -20,19 +20,8 @@ export const isHandle = (authorization: string | undefined): authorization is st
   authorization !== undefined && /^bearer +cch_/i.test(authorization)
 
 /** A session has one handle for each route, so an app can tell that two requests are from the same session. */
-export class Handles {
-  readonly #keyring: Keyring
+export const sealHandle = (keyring: Keyring, { key, provider, site, route }: Handle): string =>
+  PREFIX + keyring.sealRepeatably(JSON.stringify({ key, provider, site, route }), CONTEXT)
 
-  constructor(keyring: Keyring) {
-    this.#keyring = keyring
-  }
-
-  seal({ key, provider, site, route }: Handle): string {
-    return PREFIX + this.#keyring.sealRepeatably(JSON.stringify({ key, provider, site, route }), CONTEXT)
-  }
-
-  open(authorization: string): Handle | undefined {
-    const text = this.#keyring.textOf(authorization.slice(authorization.indexOf(PREFIX) + PREFIX.length), CONTEXT)
-    return text === undefined ? undefined : JSON.parse(text)
-  }
-}
+export const openHandle = (keyring: Keyring, authorization: string): Handle | undefined =>
+  keyring.jsonOf(authorization.slice(authorization.indexOf(PREFIX) + PREFIX.length), CONTEXT)

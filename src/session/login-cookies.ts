@@ -141,8 +141,7 @@ export class LoginCookies {
   }
 
   #open<T extends Pending>(name: string, value: string): (T & { at: number }) | undefined {
-    const text = this.#keyring.textOf(value, name)
-    const pending: (T & { at: number }) | undefined = text && JSON.parse(text)
+    const pending = this.#keyring.jsonOf<T & { at: number }>(value, name)
     return pending && Date.now() - pending.at < LIFE_MS ? pending : undefined
   }
 

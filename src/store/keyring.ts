@@ -89,6 +89,12 @@ export class Keyring {
     return opened.state === 'open' ? opened.text : undefined
   }
 
+  /** The same for a value that was sealed as JSON. */
+  jsonOf<T>(sealed: string, context: string): T | undefined {
+    const text = this.textOf(sealed, context)
+    return text === undefined ? undefined : JSON.parse(text)
+  }
+
   #seal(text: string, context: string, salt: Buffer): string {
     const cipher = createCipheriv('aes-256-gcm', ...cipherInputs(this.#first, salt)).setAAD(
       boundTo(this.#first, context),

@@ -10,6 +10,7 @@ import type { Parameters } from '../../provider/tokens/grants.ts'
 import { isIssuer } from '../../provider/tokens/issuer.ts'
 import type { Route, Routes } from '../../proxy/match/routes.ts'
 import { sharesOwnToken } from '../../renewal/route-token.ts'
+import { openDemand } from '../../session/demands.ts'
 import type { SessionRecord } from '../../session/record.ts'
 import { stepUpParameters } from '../../session/step-up.ts'
 import { namedProvider, queryOf, repeatAsGet } from '../query.ts'
@@ -65,9 +66,8 @@ const marked = (query: string) =>
     ? query.replace('?', '?moved=1&')
     : `${query || '?'}${query.length > 1 ? '&' : ''}moved=1`
 
-export type LoginDependencies = Pick<Services, 'demands'> &
-  RedirectDependencies &
-  Pick<Services, 'settings' | 'sites' | 'providers' | 'sessions'>
+export type LoginDependencies = RedirectDependencies &
+  Pick<Services, 'keyring' | 'settings' | 'sites' | 'providers' | 'sessions'>
 
 export function login(app: FastifyInstance, deps: LoginDependencies): void {
   const { settings, sites, routes, providers } = deps
@@ -97,7 +97,7 @@ export function login(app: FastifyInstance, deps: LoginDependencies): void {
     count(context.from.address)
 
     const [consent, stepUp] = ['consent', 'stepUp'].map((name) => namedRoute(routes, query, name))
-    const demand = deps.demands.open(query.get('demand') ?? '')
+    const demand = openDemand(deps.keyring, query.get('demand') ?? '')
     const reauthenticate = query.get('reauthenticate')?.slice(0, 20) || undefined
     const record = await recordOf(context, provider)
     const claims = challengeIn(record)

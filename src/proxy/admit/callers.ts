@@ -10,9 +10,10 @@ import { type Caller, type HandleCaller, sessionCaller } from '../../session/cal
 import type { SessionCookies } from '../../session/cookie.ts'
 import { type DeviceBinding, hasSkippedProof, proofUnavailable } from '../../session/device/binding.ts'
 import { needsSignIn } from '../../session/grant.ts'
-import type { Handles } from '../../session/handle.ts'
+import { sealHandle } from '../../session/handle.ts'
 import type { Session } from '../../session/record.ts'
 import type { Sessions } from '../../session/sessions.ts'
+import type { Keyring } from '../../store/keyring.ts'
 import type { Route, Routes } from '../match/routes.ts'
 import { bearerCaller, invalidToken } from './bearer.ts'
 import { refuseCrossSite } from './cross-site.ts'
@@ -20,7 +21,7 @@ import { refuseCrossSite } from './cross-site.ts'
 interface CallersDependencies {
   sites: Sites
   routes: Routes
-  handles: Handles
+  keyring: Keyring
   cookies: SessionCookies
   sessions: Sessions
   renewal: Renewal
@@ -112,12 +113,8 @@ export class Callers {
   handleFor(caller: Caller | undefined, { site }: RequestContext, { mayCall, fullName }: Route): string | undefined {
     if (!mayCall || (caller?.kind !== 'cookie' && caller?.kind !== 'handle')) return undefined
     const { key, record } = caller.session
-    return this.#deps.handles.seal({
-      key,
-      provider: record.provider,
-      site: site.isListed ? site.url : '',
-      route: fullName,
-    })
+    const handle = { key, provider: record.provider, site: site.isListed ? site.url : '', route: fullName }
+    return sealHandle(this.#deps.keyring, handle)
   }
 
   async #findByHandle(context: RequestContext): Promise<HandleCaller> {

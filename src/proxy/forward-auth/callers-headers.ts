@@ -51,15 +51,8 @@ const USUAL_IDENTITY = ['user', 'email', 'groups', 'preferred-username', 'access
 )
 
 /** Envoy leaves a header that the answer lacks as the caller sent it, and by default does not even show it to us. */
-export function removalsForEnvoy(answer: string[], route: Route, all: Route[]): string[] {
-  const claimed = all.flatMap(({ claimHeaders, tokenHeader }) => Object.keys(claimHeaders).concat(tokenHeader ?? []))
-  const names = new Set([
-    ...NEVER_THE_CALLERS,
-    ...OF_THE_PROXY,
-    ...USUAL_IDENTITY,
-    ...claimed,
-    ...Object.keys(route.headers),
-  ])
+export function removalsForEnvoy(answer: string[], { headers }: Route, claimed: string[]): string[] {
+  const names = new Set([...NEVER_THE_CALLERS, ...OF_THE_PROXY, ...USUAL_IDENTITY, ...claimed, ...Object.keys(headers)])
   const removed = [...names].filter((name) => !KEPT_BY_ENVOY.has(name) && headerIn(answer, name) === undefined)
   return ['x-envoy-auth-headers-to-remove', removed.join(', ')]
 }

@@ -13,8 +13,7 @@ import { blanksFor, refuseCallersHeaders, removalsForEnvoy } from './callers-hea
 import { isEnvoysForm } from './original-request.ts'
 import { admitPreflight } from './preflight.ts'
 
-export interface CheckDependencies {
-  steps: AdmissionDependencies
+export interface CheckDependencies extends AdmissionDependencies {
   cors: Cors
   isOwnCookie(pair: string): boolean
 }
@@ -47,7 +46,8 @@ async function headersFor(call: Call, isOwnCookie: CheckDependencies['isOwnCooki
   return headers.slice(callers)
 }
 
-export function mountCheck(app: FastifyInstance, { steps, cors, isOwnCookie }: CheckDependencies): void {
+export function mountCheck(app: FastifyInstance, deps: CheckDependencies): void {
+  const { routes, cors, isOwnCookie } = deps
   async function handle(reply: FastifyReply): Promise<void> {
     const { context, originalUrl } = reply.request
     const { path, query } = readTarget(originalUrl)
@@ -55,11 +55,11 @@ export function mountCheck(app: FastifyInstance, { steps, cors, isOwnCookie }: C
     if (path !== '/check' && path !== '/refusal' && !isEnvoy)
       throw new Problem('no_route', 'This listener has /check, /refusal and /ext-authz/.')
     if (!isEnvoy) refuseRulesIn(query)
-    const call = isPreflight(context) && cors.allows(context) ? undefined : await admitCall(reply, steps, true)
+    const call = isPreflight(context) && cors.allows(context) ? undefined : await admitCall(reply, deps, true)
     const headers = call ? await headersFor(call, isOwnCookie) : []
-    const route = call?.route ?? admitPreflight(context, steps.routes)
+    const route = call?.route ?? admitPreflight(context, routes)
     refuseCallersHeaders(context, route)
-    headers.push(...(isEnvoy ? removalsForEnvoy(headers, route, steps.routes.all) : blanksFor(headers, context)))
+    headers.push(...(isEnvoy ? removalsForEnvoy(headers, route, routes.claimedHeaders) : blanksFor(headers, context)))
     // nginx drops the body of a refusal, and fetches it from here for the caller. So this never gives the headers.
     if (path === '/refusal') throw new Problem('store_unavailable', 'The request was refused a moment ago. Try again.')
     headers.push('cache-control', 'no-store', 'content-length', '0')

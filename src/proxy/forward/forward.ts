@@ -62,11 +62,11 @@ function reviewOf(
   call: Call,
   status: number,
   headers: string[],
-  { records, demands }: ForwardDependencies,
+  { records, keyring }: ForwardDependencies,
   retries: Retries,
   again?: Again,
 ): Review | undefined {
-  const login = status === 401 && loginFor(call, headers, demands)
+  const login = status === 401 && loginFor(call, headers, keyring)
   if (login) return () => Promise.reject(login)
   const isRepeated = status === 401 && retryRefusedCall(call, headers, retries, again)
   if (isRepeated) return async (answer) => ((await isRepeated) ? undefined : answer)

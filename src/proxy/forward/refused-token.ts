@@ -7,7 +7,8 @@ import { isTopLevelGet } from '../../http/request/context.ts'
 import type { Log } from '../../observe/log.ts'
 import { asksForNonce } from '../../provider/connection/dpop.ts'
 import { peekClaims } from '../../provider/tokens/id-token.ts'
-import type { Demands } from '../../session/demands.ts'
+import { sealDemand } from '../../session/demands.ts'
+import type { Keyring } from '../../store/keyring.ts'
 import type { Call } from '../call.ts'
 
 const JWE_PARTS = 5
@@ -23,7 +24,7 @@ export interface Retries {
 export type Again = (next: Call, retry: Retries) => void
 
 /** Where an upstream's 401 asks for what only a login can give, the refusal that leads there. */
-export function loginFor({ context, route, caller }: Call, headers: string[], demands: Demands): Problem | undefined {
+export function loginFor({ context, route, caller }: Call, headers: string[], keyring: Keyring): Problem | undefined {
   const challenge = headerIn(headers, 'www-authenticate') ?? ''
   // A page that guests may open has asked this one for a token, as ASP.NET's `[Authorize]` does.
   const isGuestsPage = !caller && route.auth === 'optional' && context.isPage && isTopLevelGet(context)
@@ -34,7 +35,7 @@ export function loginFor({ context, route, caller }: Call, headers: string[], de
     })
 
   const hasBrowser = caller?.kind === 'cookie' || caller?.kind === 'handle'
-  const demand = hasBrowser && !route.link && demands.seal(challenge)
+  const demand = hasBrowser && !route.link && sealDemand(keyring, challenge)
   if (!demand) return undefined
   return new Problem('step_up_required', 'This needs a stronger or more recent sign-in.', {
     loginUrl: loginUrlFor(caller.user.provider, { demand, asked: '1' }),

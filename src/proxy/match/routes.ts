@@ -73,6 +73,8 @@ export class Routes {
   all: Route[] = []
   /** An embedding server's, in lower case. They count from the next `load`. */
   reservedHeaders: string[] = []
+  /** Those, and every route's claim and token headers: an upstream cannot tell by which route a header came. */
+  claimedHeaders: string[] = []
   readonly #deps: CredentialDependencies
   readonly #sites: Sites
   readonly #responseHeaders: Record<string, string>
@@ -95,8 +97,8 @@ export class Routes {
       after.set(key, connections)
       return connections
     }
-    // Two routes can share an upstream, which cannot tell by which of them a header came.
-    const claimed = new Set(routes.flatMap((route) => Object.keys(route.claimHeaders).concat(route.tokenHeader ?? [])))
+    const claimed = routes.flatMap((route) => Object.keys(route.claimHeaders).concat(route.tokenHeader ?? []))
+    this.claimedHeaders = [...new Set([...claimed, ...this.reservedHeaders])]
     const namesakes = new Map<string, number>()
     for (const { path } of routes) namesakes.set(path, (namesakes.get(path) ?? 0) + 1)
 
@@ -116,9 +118,7 @@ export class Routes {
         obtainCredential: credentialFor({ ...route, id }, this.#deps),
         connections: route.upstream && connect(route.upstream, route),
         fixedHeaders: Object.entries(route.headers).flat(),
-        reservedHeaders: new Set(
-          [...Object.keys(route.headers), ...claimed, ...this.reservedHeaders].map(foldHeaderName),
-        ),
+        reservedHeaders: new Set([...Object.keys(route.headers), ...this.claimedHeaders].map(foldHeaderName)),
         claimedHeaders: Object.entries(route.claimHeaders),
         responseHeaders,
         fixedResponseHeaders: Object.entries(responseHeaders).flat(),

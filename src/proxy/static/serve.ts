@@ -18,6 +18,8 @@ import { conditionsOf, entityTagOf } from './entity-tag.ts'
 import { contentTypeOf, isAsset, isImmutable } from './file-names.ts'
 import { guardsOf } from './other-names.ts'
 
+type StaticDependencies = AdmissionDependencies & Pick<ForwardDependencies, 'openCalls'>
+
 const TWINS = { br: '.br', gzip: '.gz' }
 
 const missing = () => new Problem('no_route', 'There is no such file. Check the address.')
@@ -97,12 +99,7 @@ const fileHeaders = (name: string, encoding: string | undefined, { auth, immutab
 })
 
 /** Serves a built single-page app. */
-export async function serveStatic(
-  matched: Call,
-  path: string,
-  admission: AdmissionDependencies,
-  openCalls: ForwardDependencies['openCalls'],
-): Promise<void> {
+export async function serveStatic(matched: Call, path: string, deps: StaticDependencies): Promise<void> {
   const { context, reply, route, rest } = matched
   const segments = attempt(() => decodeURIComponent(rest))
     ?.split('/')
@@ -120,8 +117,8 @@ export async function serveStatic(
   const twin = await compressedTwin(folder, name, context)
   const served = twin ?? { file, realName }
   let call = matched
-  for (const guard of route.isFile ? [] : guardsOf([name, realName, served.realName], call, admission.routes))
-    call = { ...call, route: guard, caller: await admit(context, guard, admission) }
+  for (const guard of route.isFile ? [] : guardsOf([name, realName, served.realName], call, deps.routes))
+    call = { ...call, route: guard, caller: await admit(context, guard, deps) }
 
   const etag = await entityTagOf(served.file)
   const request = { method: context.method, headers: conditionsOf(context.headers, etag) } as IncomingMessage
@@ -139,7 +136,7 @@ export async function serveStatic(
 
   if (reply.raw.closed) return void stream.destroy()
   const open: OpenCall = { call, close: () => cut(reply.raw) }
-  reply.raw.once('close', () => openCalls.delete(open))
-  openCalls.add(open)
+  reply.raw.once('close', () => deps.openCalls.delete(open))
+  deps.openCalls.add(open)
   reply.code(statusCode).send(stream)
 }
