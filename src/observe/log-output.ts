@@ -16,12 +16,6 @@ export const lostLogLines = (): number => linesLost
 
 export const countLostLine = (): void => void linesLost++
 
-function linesIn(bytes: Buffer): number {
-  let count = 0
-  for (let at = bytes.indexOf(NEWLINE); at >= 0; at = bytes.indexOf(NEWLINE, at + 1)) count++
-  return count
-}
-
 export class LogOutput {
   readonly #fd: number
   readonly #timer = setTimeout(() => this.#flush(), LONGEST_WAIT_MS).unref()
@@ -79,7 +73,7 @@ export class LogOutput {
   }
 
   #lose(bytes: Buffer): void {
-    const count = linesIn(bytes)
+    const count = bytes.toString('latin1').split('\n').length - 1
     linesLost += count
     this.#unreported += count
   }

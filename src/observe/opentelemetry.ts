@@ -3,6 +3,7 @@
 import { AsyncLocalStorage } from 'node:async_hooks'
 import {
   type Attributes,
+  type Context,
   defaultTextMapGetter,
   ROOT_CONTEXT,
   type Span,
@@ -95,12 +96,11 @@ export async function createTracer(isJson: boolean, log: Log): Promise<Tracer> {
   const continued = new WeakSet<Span>()
   const parents = new Parents()
 
+  const startSpan = (method: string, kind: SpanKind, parent: Context) =>
+    spans.startSpan(spanNameOf(method), { kind, attributes: methodAttributes(method) }, parent)
+
   function startClientSpan(parent: Span | undefined, method: string, url: string): Span {
-    const span = spans.startSpan(
-      spanNameOf(method),
-      { kind: SpanKind.CLIENT, attributes: methodAttributes(method) },
-      under(parent),
-    )
+    const span = startSpan(method, SpanKind.CLIENT, under(parent))
     return span.isRecording() ? span.setAttributes(clientAttributes(url)) : span
   }
 
@@ -109,11 +109,7 @@ export async function createTracer(isJson: boolean, log: Log): Promise<Tracer> {
       const caller = headers.traceparent
         ? propagator.extract(ROOT_CONTEXT, headers, defaultTextMapGetter)
         : ROOT_CONTEXT
-      const span = spans.startSpan(
-        spanNameOf(method),
-        { kind: SpanKind.SERVER, attributes: methodAttributes(method) },
-        caller,
-      )
+      const span = startSpan(method, SpanKind.SERVER, caller)
       serving.set(id, span)
       if (trace.getSpanContext(caller)) continued.add(span)
       return {
@@ -158,11 +154,6 @@ export async function createTracer(isJson: boolean, log: Log): Promise<Tracer> {
       })
     },
     traceIdOf: (requestId) => (serving.get(requestId) ?? parents.current)?.spanContext().traceId,
-    stop: () =>
-      within(
-        FLUSH_MS,
-        provider.shutdown().catch(() => {}),
-        () => {},
-      ),
+    stop: () => within(FLUSH_MS, provider.shutdown(), () => {}).catch(() => {}),
   }
 }
