@@ -26,6 +26,10 @@ export function readFlags<const T extends Options>(args: string[], options: T, o
   return { values: values as Values<T>, positionals }
 }
 
+/** How this machine reaches a listener that is bound to `host`, as a URL has it. */
+export const localHostOf = (host: string): string =>
+  /^(0\.0\.0\.0|::)$/.test(host) ? '127.0.0.1' : host.includes(':') ? `[${host}]` : host
+
 export const sourcesFor = (file: string | undefined): Sources => ({
   cwd: process.cwd(),
   file,

@@ -1,6 +1,6 @@
 import { Agent, request } from 'undici'
 import { loadConfiguration } from '../config/load/load.ts'
-import { CONFIG_FLAG, readFlags, sourcesFor } from './flags.ts'
+import { CONFIG_FLAG, localHostOf, readFlags, sourcesFor } from './flags.ts'
 
 const TIMEOUT_MS = 3000
 
@@ -16,8 +16,7 @@ function listenerOf(file: string | undefined): { host: string; port: number | st
 
 export async function run(args: string[]): Promise<void> {
   const { host, port, tls } = listenerOf(readFlags(args, CONFIG_FLAG).values.config)
-  const address = /^(0\.0\.0\.0|::)$/.test(host) ? '127.0.0.1' : host.includes(':') ? `[${host}]` : host
-  const { statusCode, body } = await request(`${tls ? 'https' : 'http'}://${address}:${port}/healthz`, {
+  const { statusCode, body } = await request(`${tls ? 'https' : 'http'}://${localHostOf(host)}:${port}/healthz`, {
     // The certificate is for the public name, and this call sends nothing.
     dispatcher: new Agent({ connect: { rejectUnauthorized: false } }),
     signal: AbortSignal.timeout(TIMEOUT_MS),

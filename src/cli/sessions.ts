@@ -6,7 +6,7 @@ import { buildGateway } from '../gateway/build.ts'
 import { listenBeside } from '../gateway/listen.ts'
 import { createLog } from '../observe/log.ts'
 import { randomId } from '../store/keyring.ts'
-import { CONFIG_FLAG, readFlags, sourcesWithoutRoutes } from './flags.ts'
+import { CONFIG_FLAG, localHostOf, readFlags, sourcesWithoutRoutes } from './flags.ts'
 import { formatTable } from './table.ts'
 
 const TEXT = { type: 'string' } as const
@@ -34,12 +34,7 @@ async function openAdmin({ settings, routes }: Configuration): Promise<Admin> {
   const { host, port, token } = settings.admin
   if (!settings.redis || settings.session.store === 'memory') {
     if (!port || !token) throw new SettingsError(['sessions needs Redis, or else admin.port and admin.token'])
-    const reachable = /^(0\.0\.0\.0|::)$/.test(host) ? '127.0.0.1' : host
-    return {
-      url: `http://${reachable.includes(':') ? `[${reachable}]` : reachable}:${port}`,
-      token,
-      close: async () => {},
-    }
+    return { url: `http://${localHostOf(host)}:${port}`, token, close: async () => {} }
   }
   const admin = { host: '127.0.0.1', port: 0, token: randomId() }
   const own = { ...settings, admin, forwardAuth: { ...settings.forwardAuth, port: undefined } }

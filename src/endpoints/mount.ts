@@ -15,7 +15,7 @@ import { user } from './account/user.ts'
 import { clientScript } from './client-script.ts'
 import { deviceEndpoints, setUnprovenAside } from './device.ts'
 import { health } from './health.ts'
-import { callback } from './login/callback.ts'
+import { loginCallback } from './login/callback.ts'
 import { login } from './login/start.ts'
 import { logout } from './logout/logout.ts'
 import { providerLogout } from './logout/provider-logout.ts'
@@ -79,7 +79,7 @@ export function mountEndpoints(app: FastifyInstance, services: Services, isDrain
       login(own, services)
       await own.register(async (inner) => {
         const sessionPlugin = await registerSessionPlugin(inner, site, services)
-        callback(inner, sessionPlugin, services)
+        loginCallback(inner, sessionPlugin, services)
         logout(inner, sessionPlugin, services)
       })
     })

@@ -83,7 +83,7 @@ export async function checkCallbackIssuer({ settings, discovery }: Provider, cal
 }
 
 /** Trades the code for tokens, and asks nothing about who the user is. */
-export async function redeemPlainCode(
+export async function redeemCode(
   provider: Provider,
   { seed, redirectUri, access }: AuthorizationRequest,
   callback: URLSearchParams,
@@ -98,22 +98,10 @@ export async function redeemPlainCode(
   return requestGrant(provider, 'authorization_code', parameters, { dpopKey, timeoutMs: CODE_TIMEOUT_MS })
 }
 
-export interface Redeemed {
-  tokens: Granted
-  /** Absent under plain OAuth. */
-  idClaims?: IdClaims
-}
-
-/** The ID token is judged here and not by the library, which skips its signature and knows one issuer only. */
-export async function redeemCode(
-  provider: Provider,
-  request: AuthorizationRequest,
-  callback: URLSearchParams,
-  dpopKey?: DpopKey,
-): Promise<Redeemed> {
-  const tokens = await redeemPlainCode(provider, request, callback, dpopKey)
-  if (provider.settings.protocol === 'oauth') return { tokens: { ...tokens, idToken: undefined } }
+/** Gives nothing under plain OAuth. The ID token is judged here and not by the library, which knows one issuer only. */
+export async function verifyLogin(provider: Provider, seed: string, tokens: Granted): Promise<IdClaims | undefined> {
+  if (provider.settings.protocol === 'oauth') return undefined
   if (!/^(bearer|dpop)$/i.test(tokens.type ?? 'bearer'))
     throw new InvalidToken('its "token_type" is neither Bearer nor DPoP')
-  return { tokens, idClaims: await verifyLoginToken(provider, tokens.idToken, derive(request.seed, 'nonce')) }
+  return verifyLoginToken(provider, tokens.idToken, derive(seed, 'nonce'))
 }

@@ -1,6 +1,6 @@
 import type { ProviderSettings } from '../config/schema/provider.ts'
 import type { RouteSettings } from '../config/schema/route.ts'
-import type { Redeemed } from '../provider/login.ts'
+import type { IdClaims } from '../provider/tokens/id-token.ts'
 import type { User } from './caller.ts'
 
 export type StepUp = NonNullable<RouteSettings['stepUp']>
@@ -31,7 +31,7 @@ export const stepUpParameters = ({ acr, maxAge }: StepUp): Record<string, string
 })
 
 /** When the user proved who they are. Both times in the token are the provider's, so its clock does not matter. */
-export function authenticationTime({ tokens, idClaims }: Redeemed): number | undefined {
+export function authenticationTime(idClaims: IdClaims | undefined, receivedAt: number): number | undefined {
   const [at, iat = 0] = [idClaims?.auth_time, idClaims?.iat]
-  return typeof at === 'number' ? tokens.receivedAt - Math.max(0, iat - at) * 1000 : undefined
+  return typeof at === 'number' ? receivedAt - Math.max(0, iat - at) * 1000 : undefined
 }

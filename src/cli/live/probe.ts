@@ -1,4 +1,5 @@
 import { reasonOf } from '../../base/problem.ts'
+
 export const PROBE_TIMEOUT_MS = 5000
 
 /** One thing that `check --live` tries. */
@@ -10,6 +11,11 @@ export interface Probe {
   /** Tried only if this one passes. */
   next?: Probe[]
 }
+
+/** Makes the probes of one provider or route. */
+export const probesOf =
+  (subject: string) =>
+  (what: string, attempt: Probe['attempt'], fix = ''): Probe => ({ name: `${subject}: ${what}`, attempt, fix })
 
 /** A finding that may be harmless. */
 export class Doubt extends Error {

@@ -3,7 +3,7 @@ import { PRESETS } from '../../config/presets/index.ts'
 import { isSymmetric } from '../../config/schema/provider.ts'
 import type { RouteSettings } from '../../config/schema/route.ts'
 import type { Site } from '../../http/sites.ts'
-import { newDpopKey } from '../../provider/connection/dpop.ts'
+import { newDpopKeyFor } from '../../provider/connection/dpop.ts'
 import { TokenError } from '../../provider/connection/errors.ts'
 import type { AuthorizationRequest } from '../../provider/login.ts'
 import { revoke } from '../../provider/logout.ts'
@@ -12,7 +12,7 @@ import type { Provider } from '../../provider/provider.ts'
 import { requestGrant } from '../../provider/tokens/grants.ts'
 import { randomId } from '../../store/keyring.ts'
 import { loginOf, logoutPageOf } from './pages.ts'
-import { Doubt, PROBE_TIMEOUT_MS, type Probe, Unknowable } from './probe.ts'
+import { Doubt, PROBE_TIMEOUT_MS, type Probe, probesOf, Unknowable } from './probe.ts'
 import { routeProbes } from './routes.ts'
 
 // What `check --live` asks of a provider.
@@ -33,9 +33,7 @@ async function clockOf({ settings, transport, discovery }: Provider): Promise<st
 async function refusalOfMadeUpCode(provider: Provider, redirectUri: string): Promise<TokenError | undefined> {
   const proof = provider.settings.pkce && { code_verifier: randomId() }
   const parameters = Object.entries({ code: 'coatcheck-check', redirect_uri: redirectUri, ...proof })
-  return requestGrant(provider, 'authorization_code', parameters, {
-    dpopKey: provider.settings.dpop ? newDpopKey() : undefined,
-  }).then(
+  return requestGrant(provider, 'authorization_code', parameters, { dpopKey: newDpopKeyFor(provider) }).then(
     () => undefined,
     (error) => (error instanceof TokenError ? error : Promise.reject(error)),
   )
@@ -116,11 +114,7 @@ export interface Usage {
 
 export function providerProbe(provider: Provider, { all, logins, isLink, routes }: Usage): Probe {
   const { name, settings, discovery } = provider
-  const probe = (what: string, attempt: () => Promise<string>, fix: string) => ({
-    name: `${name}: ${what}`,
-    attempt,
-    fix,
-  })
+  const probe = probesOf(name)
   const isOidc = settings.protocol === 'oidc'
   const pages = (isOidc && !isLink ? logins : []).flatMap((request) => {
     const at = logins.length > 1 ? ` at ${request.site.host}` : ''
@@ -146,7 +140,7 @@ export function providerProbe(provider: Provider, { all, logins, isLink, routes 
     next: [
       ...pages,
       ...(isLink || !isOidc
-        ? [probe('redirect URI and scopes', () => Promise.reject(new Unknowable('they need a user to sign in')), '')]
+        ? [probe('redirect URI and scopes', () => Promise.reject(new Unknowable('they need a user to sign in')))]
         : []),
       probe(
         'logout',
@@ -170,7 +164,7 @@ export function providerProbe(provider: Provider, { all, logins, isLink, routes 
       'Copy issuer exactly from the provider. On a private network see internalUrl, ca and HTTPS_PROXY.',
     ),
     next: [
-      probe('preset', () => presetOf(provider), ''),
+      probe('preset', () => presetOf(provider)),
       probe(
         'keys',
         () => signaturesOf(provider),

@@ -6,18 +6,16 @@ import type { RouteSettings } from '../../config/schema/route.ts'
 import { apiOf } from '../../credentials/app.ts'
 import { exchangeOf, TOKEN_EXCHANGE } from '../../credentials/exchange.ts'
 import { valuesOf } from '../../provider/claims/claims.ts'
-import { newDpopKey } from '../../provider/connection/dpop.ts'
+import { newDpopKeyFor } from '../../provider/connection/dpop.ts'
 import { TokenError } from '../../provider/connection/errors.ts'
 import type { Provider } from '../../provider/provider.ts'
 import { introspectedToken } from '../../provider/tokens/access-tokens.ts'
 import { parametersOf } from '../../provider/tokens/apis.ts'
 import { requestGrant } from '../../provider/tokens/grants.ts'
 import { InvalidToken, peekClaims } from '../../provider/tokens/id-token.ts'
-import { Doubt, type Probe, Unknowable } from './probe.ts'
+import { Doubt, type Probe, probesOf, Unknowable } from './probe.ts'
 
 const MADE_UP = 'coatcheck-check'
-
-const dpopKeyFor = ({ settings }: Provider) => (settings.dpop ? newDpopKey() : undefined)
 
 async function appTokenOf(provider: Provider, route: RouteSettings): Promise<string> {
   const { issuer, tenants } = provider.settings
@@ -25,7 +23,7 @@ async function appTokenOf(provider: Provider, route: RouteSettings): Promise<str
   if (ANY_TENANT.test(issuer) && !tenant) throw new Unknowable("it comes from each user's own tenant")
   const { accessToken } = await requestGrant(provider, 'client_credentials', parametersOf(apiOf(provider, route)), {
     tenant,
-    dpopKey: dpopKeyFor(provider),
+    dpopKey: newDpopKeyFor(provider),
   })
   const given = valuesOf(peekClaims(accessToken)?.aud)
   if (route.audience && given.length > 0 && !given.includes(route.audience))
@@ -38,43 +36,31 @@ async function exchangeAt(provider: Provider, route: RouteSettings): Promise<nev
   const { grantType, tokenParameter, parameters } = exchangeOf(route)
   const { grant_types_supported: offered } = await provider.discovery.metadata()
   const asked = requestGrant(provider, grantType, [...parameters({}), [tokenParameter, MADE_UP]], {
-    dpopKey: dpopKeyFor(provider),
+    dpopKey: newDpopKeyFor(provider),
   })
-  const error = await asked.then(
-    () => undefined,
-    (refusal: unknown) => refusal,
-  )
-  if (error instanceof TokenError) {
-    if (error.forbidsGrantType || error.rejectsClient) throw error
+  await asked.catch((error) => {
+    if (!(error instanceof TokenError) || error.forbidsGrantType || error.rejectsClient) throw error
     if (grantType === TOKEN_EXCHANGE && offered?.includes(grantType) === false)
       throw new Error(`discovery does not offer token exchange, and ${reasonOf(error)}`)
-  } else if (error) throw error
+  })
   throw new Unknowable("the grant is not refused outright, and the rest needs a user's token")
 }
 
-async function introspectionAt(provider: Provider): Promise<string> {
-  const error = await introspectedToken(provider, MADE_UP).then(
-    () => new Error('a made-up token is called active'),
-    (refusal) => refusal,
+const introspectionAt = (provider: Provider): Promise<string> =>
+  introspectedToken(provider, MADE_UP).then(
+    () => Promise.reject(new Error('a made-up token is called active')),
+    (error) => (error instanceof InvalidToken ? 'answers' : Promise.reject(error)),
   )
-  if (error instanceof InvalidToken) return 'answers'
-  throw error
-}
 
 export function routeProbes(provider: Provider, route: RouteSettings): Probe[] {
-  const probe = (what: string, attempt: () => Promise<string>, fix: string) => ({
-    name: `${route.path}: ${what}`,
-    attempt,
-    fix,
-  })
+  const probe = probesOf(route.path)
   const { credential, bearer, place } = route
   const allow = (grant: string) => `Allow the client ${grant} at the provider, or correct the route at ${place}.`
   return [
     /^(user-or-)?app$/.test(credential) &&
       probe('app token', () => appTokenOf(provider, route), allow('client credentials')),
     credential === 'exchange' && probe('exchange', () => exchangeAt(provider, route), allow('this exchange')),
-    credential === 'on-behalf-of' &&
-      probe('exchange', () => Promise.reject(new Unknowable("it needs a user's token")), ''),
+    credential === 'on-behalf-of' && probe('exchange', () => Promise.reject(new Unknowable("it needs a user's token"))),
     bearer?.introspect &&
       probe(
         'introspection',

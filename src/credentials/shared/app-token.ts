@@ -2,7 +2,7 @@ import { type Problem, providerUnavailable, reasonOf, setUpFault } from '../../b
 import { singleFlight } from '../../base/single-flight.ts'
 import { within } from '../../base/time.ts'
 import { type Tracer, traced } from '../../observe/tracing.ts'
-import { type DpopKey, newDpopKey } from '../../provider/connection/dpop.ts'
+import { type DpopKey, newDpopKeyFor } from '../../provider/connection/dpop.ts'
 import { TokenError } from '../../provider/connection/errors.ts'
 import type { Provider } from '../../provider/provider.ts'
 import { type Api, parametersOf } from '../../provider/tokens/apis.ts'
@@ -22,13 +22,11 @@ export class AppToken {
   #rejected = { token: undefined as Token | undefined, at: -Infinity }
 
   constructor(provider: Provider, api: Api, refreshBefore: number, tenant?: string) {
-    this.dpopKey = provider.settings.dpop ? newDpopKey() : undefined
+    this.dpopKey = newDpopKeyFor(provider)
     this.#tracer = provider.transport.tracer
+    const options = { dpopKey: this.dpopKey, tenant }
     this.#fetch = async () => {
-      const answer = await requestGrant(provider, 'client_credentials', parametersOf(api), {
-        dpopKey: this.dpopKey,
-        tenant,
-      })
+      const answer = await requestGrant(provider, 'client_credentials', parametersOf(api), options)
       return toToken(answer.accessToken, answer, refreshBefore)
     }
   }

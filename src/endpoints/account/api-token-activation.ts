@@ -6,6 +6,7 @@ import type { PendingLogin } from '../../session/login-cookies.ts'
 import { isSameUser, type UserId } from '../../session/record.ts'
 import { type AuthenticationDependencies, authenticate } from '../login/authenticate.ts'
 import {
+  type Callback,
   type InitiatorDependencies,
   initiatingUser,
   type RedirectDependencies,
@@ -53,16 +54,14 @@ export function beginActivation(
 
 /** The callback's part: shows the token once, if the same user has really just signed in. */
 export async function finishActivation(
-  reply: FastifyReply,
-  login: PendingLogin,
+  callback: Callback,
   { id, askedAt }: NonNullable<PendingLogin['apiToken']>,
-  query: URLSearchParams,
   deps: ActivationDependencies,
 ): Promise<FastifyReply> {
-  const { context } = reply.request
+  const { context, reply, login } = callback
   refuseScripts(context)
-  const starter = await initiatingUser(context, login, deps)
-  const user = await authenticate(context, login, query, deps)
+  const starter = await initiatingUser(callback, deps)
+  const user = await authenticate(callback, deps)
   if (!isSameUser(starter, user))
     throw loginFailed(
       login,

@@ -2,14 +2,13 @@ import type { FastifyInstance } from 'fastify'
 import { connectPath } from '../../account/links.ts'
 import { Problem } from '../../base/problem.ts'
 import { timestamp } from '../../base/time.ts'
-import type { RequestContext } from '../../http/request/context.ts'
 import { publicHref } from '../../http/sites.ts'
-import { redeemPlainCode } from '../../provider/login.ts'
+import { redeemCode } from '../../provider/login.ts'
 import { linkProviderName } from '../../provider/provider.ts'
 import { newGrant } from '../../session/grant.ts'
-import type { PendingLogin } from '../../session/login-cookies.ts'
 import {
   authorizationRequestOf,
+  type Callback,
   type InitiatorDependencies,
   initiatingUser,
   type RedirectDependencies,
@@ -65,17 +64,12 @@ export function linkedAccounts(app: FastifyInstance, deps: LinkedAccountsDepende
 }
 
 /** The callback's part: keeps the grant for the user who asked for it. */
-export async function finishLink(
-  context: RequestContext,
-  login: PendingLogin,
-  name: string,
-  query: URLSearchParams,
-  deps: LinkedAccountsDependencies,
-): Promise<void> {
+export async function finishLink(callback: Callback, name: string, deps: LinkedAccountsDependencies): Promise<void> {
+  const { context, login, query } = callback
   const { settings, providers, routes, links } = deps
-  const user = await initiatingUser(context, login, deps)
+  const user = await initiatingUser(callback, deps)
   const provider = providers.of(login)
-  const tokens = await redeemPlainCode(provider, authorizationRequestOf(login, provider, context.site, routes), query)
+  const tokens = await redeemCode(provider, authorizationRequestOf(login, provider, context.site, routes), query)
   const grant = newGrant({ ...tokens, idToken: undefined }, settings.session.refreshBefore, {})
   await links.connect(user, name, grant, settings.links[name]?.idleTimeout ?? 1, context.id)
 }

@@ -1,9 +1,8 @@
-import type { RequestContext } from '../../http/request/context.ts'
 import { checkAdmitted } from '../../provider/claims/allow.ts'
 import { claimAt } from '../../provider/claims/claims.ts'
 import { type Identity, identify, roleClaims } from '../../provider/claims/identity.ts'
-import { newDpopKey } from '../../provider/connection/dpop.ts'
-import { redeemCode } from '../../provider/login.ts'
+import { newDpopKeyFor } from '../../provider/connection/dpop.ts'
+import { redeemCode, verifyLogin } from '../../provider/login.ts'
 import type { Provider } from '../../provider/provider.ts'
 import type { RequestedAccess } from '../../provider/tokens/apis.ts'
 import type { Granted } from '../../provider/tokens/grants.ts'
@@ -12,12 +11,11 @@ import { NotAdmitted } from '../../provider/tokens/issuer.ts'
 import type { Routes } from '../../proxy/match/routes.ts'
 import { wasNarrowed } from '../../renewal/narrowing.ts'
 import { type Grant, newGrant, withOwnExpired } from '../../session/grant.ts'
-import type { PendingLogin } from '../../session/login-cookies.ts'
 import type { NewRecord } from '../../session/record.ts'
 import { authenticationTime, meetsParameters } from '../../session/step-up.ts'
 import { userOf } from '../../session/user.ts'
 import type { Services } from '../services.ts'
-import { authorizationRequestOf } from './authorization-request.ts'
+import { authorizationRequestOf, type Callback } from './authorization-request.ts'
 
 export type AuthenticationDependencies = Pick<
   Services,
@@ -71,16 +69,15 @@ function sessionExpiry(claims: IdClaims | undefined): number | undefined {
 
 /** Redeems a callback's code, and finds out who the user is and whether they may sign in. */
 export async function authenticate(
-  context: RequestContext,
-  login: PendingLogin,
-  query: URLSearchParams,
+  { context, login, query }: Callback,
   { settings, providers, routes, store, log, onSignIn }: AuthenticationDependencies,
 ): Promise<NewRecord> {
   const provider = providers.of(login)
   const request = authorizationRequestOf(login, provider, context.site, routes)
-  const dpopKey = provider.settings.dpop ? newDpopKey() : undefined
+  const dpopKey = newDpopKeyFor(provider)
   const redeemed = await redeemCode(provider, request, query, dpopKey)
-  const { tokens, idClaims } = redeemed
+  const idClaims = await verifyLogin(provider, login.seed, redeemed)
+  const tokens = idClaims ? redeemed : { ...redeemed, idToken: undefined }
   const { sub, ...identity } = await identify(provider, {
     idClaims,
     access: { token: tokens.accessToken, dpopKey: tokens.isBound && dpopKey },
@@ -113,7 +110,7 @@ export async function authenticate(
     sid: text(idClaims?.sid),
     hostname: context.site.scope,
     userAgent: context.headers['user-agent']?.slice(0, 256) ?? '',
-    authenticatedAt: authenticationTime(redeemed),
+    authenticatedAt: authenticationTime(idClaims, tokens.receivedAt),
     acr: text(idClaims?.acr),
     identity,
     grant: grantOf(tokens, request.access, { dpopKey, sharesOwnToken }, settings.session.refreshBefore),

@@ -12,6 +12,15 @@ import type { SessionRecord } from '../../session/record.ts'
 import { randomId } from '../../store/keyring.ts'
 import type { Services } from '../services.ts'
 
+/** A browser that is back from the provider. */
+export interface Callback {
+  context: RequestContext
+  reply: FastifyReply
+  query: URLSearchParams
+  /** What it had left to do. */
+  login: PendingLogin
+}
+
 export const SHARED_CALLBACK = '/bff/callback'
 
 export const callbackPathOf = ({ name, settings }: Provider): string =>
@@ -63,8 +72,7 @@ export type InitiatorDependencies = Pick<Services, 'settings' | 'cookies' | 'ses
 
 /** The user whose session began this pending login. No other session may finish it, and nor may that one once it has ended. */
 export async function initiatingUser(
-  context: RequestContext,
-  login: PendingLogin,
+  { context, login }: Callback,
   { settings, cookies, sessions }: InitiatorDependencies,
 ): Promise<SessionRecord> {
   // A Strict cookie does not come along from the provider. Then the login's own cookie vouches for the browser.

@@ -6,7 +6,6 @@ import type { RequestContext } from '../../http/request/context.ts'
 import { proceedByPage, redirect } from '../../http/response/page.ts'
 import { TokenError } from '../../provider/connection/errors.ts'
 import { checkCallbackIssuer } from '../../provider/login.ts'
-import type { PendingLogin } from '../../session/login-cookies.ts'
 import { emailOf, isSameUser, type NewRecord, type Session, whoIs } from '../../session/record.ts'
 import { meetsStepUp } from '../../session/step-up.ts'
 import { type ActivationDependencies, finishActivation } from '../account/api-token-activation.ts'
@@ -16,7 +15,7 @@ import { queryOf, repeatAsGet } from '../query.ts'
 import type { Services } from '../services.ts'
 import type { SessionPlugin } from '../session-plugin.ts'
 import { authenticate } from './authenticate.ts'
-import { callbackPathOf, SHARED_CALLBACK } from './authorization-request.ts'
+import { type Callback, callbackPathOf, SHARED_CALLBACK } from './authorization-request.ts'
 import { explainFailure, loginFailed, providerRefusal } from './failure.ts'
 import { detourFor } from './reauthenticate.ts'
 
@@ -26,7 +25,7 @@ export type CallbackDependencies = ActivationDependencies &
   LinkedAccountsDependencies &
   Pick<Services, 'records' | 'terminator' | 'signOuts' | 'events' | 'deviceBinding'>
 
-export function callback(app: FastifyInstance, sessionPlugin: SessionPlugin, deps: CallbackDependencies): void {
+export function loginCallback(app: FastifyInstance, sessionPlugin: SessionPlugin, deps: CallbackDependencies): void {
   const { settings, providers, routes, cookies, loginCookies, records, sessions, terminator, signOuts, events } = deps
   const isStrict = settings.session.sameSite === 'strict'
 
@@ -39,11 +38,7 @@ export function callback(app: FastifyInstance, sessionPlugin: SessionPlugin, dep
     return key !== undefined && records.exists(key)
   }
 
-  async function unknownLogin(
-    reply: FastifyReply,
-    context: RequestContext,
-    query: URLSearchParams,
-  ): Promise<FastifyReply> {
+  async function unknownLogin({ context, reply, query }: Omit<Callback, 'login'>): Promise<FastifyReply> {
     if (await isSignedIn(context)) return goOn(reply, `${context.site.url}/`)
     if (isStrict && context.headers['sec-fetch-site'] === 'cross-site' && !query.has('again'))
       return proceedByPage(reply, '/bff/callback?again=1')
@@ -53,7 +48,7 @@ export function callback(app: FastifyInstance, sessionPlugin: SessionPlugin, dep
   }
 
   /** Where an error from the provider leads, if it is an answer and not a failure. */
-  async function afterError(login: PendingLogin, query: URLSearchParams): Promise<string> {
+  async function afterError({ login, query }: Callback): Promise<string> {
     const { provider, returnUrl, silent, policy, consent, stepUp } = login
     const { settings, policies } = providers.of(login)
     await checkCallbackIssuer(policies.get(policy ?? '') ?? providers.of(login), query).catch((error) => {
@@ -70,12 +65,7 @@ export function callback(app: FastifyInstance, sessionPlugin: SessionPlugin, dep
     return loginUrlFor(provider, { returnUrl, policy: next })
   }
 
-  async function createSession(
-    key: string,
-    user: NewRecord,
-    context: RequestContext,
-    login: PendingLogin,
-  ): Promise<Session> {
+  async function createSession(key: string, user: NewRecord, { context, login }: Callback): Promise<Session> {
     const session = await sessions.create(key, user)
     if (!(await signOuts.hasOvertaken(user, context.receivedAt))) return session
     await terminator.end(key, 'backchannel_logout', context.id)
@@ -83,14 +73,10 @@ export function callback(app: FastifyInstance, sessionPlugin: SessionPlugin, dep
   }
 
   /** Gives where the browser goes next. */
-  async function signIn(
-    reply: FastifyReply,
-    context: RequestContext,
-    login: PendingLogin,
-    query: URLSearchParams,
-  ): Promise<string> {
-    const user = await authenticate(context, login, query, deps)
-    const detour = await detourFor(reply, login, user, deps)
+  async function signIn(callback: Callback): Promise<string> {
+    const { context, reply, login } = callback
+    const user = await authenticate(callback, deps)
+    const detour = await detourFor(callback, user, deps)
     if (detour) return detour
     const replaced = context.unprovenKeys?.includes(login.session ?? '') ? undefined : login.session
     const before = replaced ? await sessions.find(replaced).catch(() => undefined) : undefined
@@ -100,7 +86,7 @@ export function callback(app: FastifyInstance, sessionPlugin: SessionPlugin, dep
     if (before?.record.provider === user.provider && before.record.sub !== user.sub)
       await signOuts.endSiblings(before, 'replaced', context.id)
     const { key, record } = await sessionPlugin.issue(reply, (newKey) =>
-      createSession(newKey, { ...user, values, appSession }, context, login),
+      createSession(newKey, { ...user, values, appSession }, callback),
     )
     if (deps.deviceBinding) offerBinding(reply, deps.deviceBinding, key)
     if (login.attempt) loginCookies.rememberAttempt(reply, context.site, login.attempt)
@@ -122,12 +108,8 @@ export function callback(app: FastifyInstance, sessionPlugin: SessionPlugin, dep
     return login.returnUrl
   }
 
-  async function finish(
-    reply: FastifyReply,
-    context: RequestContext,
-    login: PendingLogin,
-    query: URLSearchParams,
-  ): Promise<FastifyReply> {
+  async function finish(callback: Callback): Promise<FastifyReply> {
+    const { context, reply, login, query } = callback
     if (context.site.barredProviders.includes(login.provider))
       throw loginFailed(login, 'This sign-in began at another address. Try again.', 'its provider is for other hosts')
     // RFC 9700, 4.4.2.2: an answer that arrives at another provider's address is a mix-up.
@@ -137,13 +119,13 @@ export function callback(app: FastifyInstance, sessionPlugin: SessionPlugin, dep
         "The provider's answer could not be trusted. Try again.",
         'it came to the callback of another provider',
       )
-    if (query.has('error')) return goOn(reply, await afterError(login, query))
+    if (query.has('error')) return goOn(reply, await afterError(callback))
     // Only the sign-in policy makes sessions. A password reset may have asked less of the user.
     if (login.policy) return goOn(reply, loginUrlFor(login.provider, { returnUrl: login.returnUrl }))
     try {
-      if (login.apiToken) return await finishActivation(reply, login, login.apiToken, query, deps)
-      if (!login.link) return goOn(reply, await signIn(reply, context, login, query))
-      await finishLink(context, login, login.link, query, deps)
+      if (login.apiToken) return await finishActivation(callback, login.apiToken, deps)
+      if (!login.link) return goOn(reply, await signIn(callback))
+      await finishLink(callback, login.link, deps)
     } catch (error) {
       const isOld = error instanceof TokenError && error.refusesGrant && !login.link && !login.apiToken
       if (!isOld || !(await isSignedIn(context))) throw explainFailure(error, login)
@@ -154,8 +136,9 @@ export function callback(app: FastifyInstance, sessionPlugin: SessionPlugin, dep
   async function handle({ context }: FastifyRequest, reply: FastifyReply): Promise<FastifyReply> {
     context.isPage = true
     const query = queryOf(context)
+    const arrival = { context, reply, query }
     const login = loginCookies.finishLogin(reply, context.site, query.get('state') ?? '')
-    return (login ? finish(reply, context, login, query) : unknownLogin(reply, context, query)).catch((error) => {
+    return (login ? finish({ ...arrival, login }) : unknownLogin(arrival)).catch((error) => {
       const isRefusal = error instanceof Problem && error.status < 500 && !error.options.isOurFault
       events.emit('login_refused', {
         link: login?.link,

@@ -1,12 +1,11 @@
 // A lost device that was signed out from elsewhere must not come back on the provider's memory of it alone.
 
-import type { FastifyReply } from 'fastify'
 import { loginUrlFor } from '../../base/login-url.ts'
 import { endSessionUrl } from '../../provider/logout.ts'
-import type { PendingLogin } from '../../session/login-cookies.ts'
 import type { NewRecord } from '../../session/record.ts'
 import { hintOf } from '../logout/logout.ts'
 import type { Services } from '../services.ts'
+import type { Callback } from './authorization-request.ts'
 import { loginFailed } from './failure.ts'
 
 /** `auth_time` is in whole seconds. */
@@ -18,8 +17,7 @@ export type ReauthenticationDependencies = Pick<Services, 'signOuts' | 'provider
 
 /** Where the browser has to go before this login can count. Nothing, if it counts now. */
 export async function detourFor(
-  reply: FastifyReply,
-  login: PendingLogin,
+  { reply, login }: Callback,
   user: NewRecord,
   { signOuts, providers, routes, loginCookies }: ReauthenticationDependencies,
 ): Promise<string | undefined> {

@@ -1,6 +1,7 @@
 import { createHash, createPrivateKey, generateKeyPairSync, type KeyObject, randomUUID } from 'node:crypto'
 import { type JWK, SignJWT } from 'jose'
 import type { Answer } from './transport.ts'
+
 /** A private P-256 key, as it is stored. */
 export type DpopKey = JWK
 
@@ -8,8 +9,9 @@ const BAD_PROOF = /invalid_dpop_proof|DPoP.*mismatch/i
 
 const imported = new WeakMap<DpopKey, KeyObject>()
 
-export const newDpopKey = (): DpopKey =>
-  generateKeyPairSync('ec', { namedCurve: 'P-256' }).privateKey.export({ format: 'jwk' })
+/** Nothing, where the provider has `dpop` off. */
+export const newDpopKeyFor = ({ settings }: { settings: { dpop: boolean } }): DpopKey | undefined =>
+  settings.dpop ? generateKeyPairSync('ec', { namedCurve: 'P-256' }).privateKey.export({ format: 'jwk' }) : undefined
 
 /** Makes DPoP proofs (RFC 9449) for one server, and remembers the nonce that it last asked for. */
 export class DpopSigner {
