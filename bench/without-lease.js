@@ -9,7 +9,7 @@ Records.prototype.get = function (key) {
   records = this
   return get.call(this, key)
 }
-Leases.prototype.run = async (key, needed, spend) => {
+Leases.prototype.run = async (key, { isNeeded, run }) => {
   const entry = await records.read(key)
-  return entry && needed(entry.record) ? spend(entry) : entry
+  return entry && isNeeded(entry.record) ? run(entry) : entry
 }

@@ -9,7 +9,7 @@ import type { Session, SessionRecord } from '../session/record.ts'
 import { keyName } from '../store/keyring.ts'
 import { type Audience, canObtain, ID, OWN } from './audience.ts'
 import { deriveToken } from './exchanged-tokens.ts'
-import { Leases } from './lease.ts'
+import { Leases, type Outcome } from './lease.ts'
 import { Refresh, type RefreshDependencies } from './refresh.ts'
 import { CLAIMS, repeatLookUp } from './renewed-claims.ts'
 
@@ -28,24 +28,19 @@ interface RenewalDependencies extends RefreshDependencies {
   tracer: Tracer | undefined
 }
 
-/** The session afterwards, or nothing if its user has to sign in again. */
-type Outcome = Promise<Session | undefined>
-
 const generation = ({ grant }: SessionRecord, { name }: Audience) => grant.tokens[name]?.receivedAt
 
 /** Decides when a token is renewed, and who waits for it. */
 export class Renewal {
   readonly #deps: RenewalDependencies
-  readonly #leases: Leases<SessionRecord>
+  readonly #leases: Leases
   /** A failure lingers, so that a store which refuses writes is not asked again by every request. */
   readonly #share = singleFlight<Session | undefined>({ failure: FAILURE_KEPT_MS })
   readonly #queueOf = fairQueues(IN_FLIGHT, () => providerUnavailable('too many refreshes are under way'))
-  /** The last refresh of each session. Its audiences share one refresh token, so they go one after another. */
-  readonly #queues = new Map<string, Promise<unknown>>()
 
   constructor(deps: RenewalDependencies) {
     this.#deps = deps
-    this.#leases = new Leases(deps.store, deps.records, () => deps.events.emit('lease_wait'))
+    this.#leases = new Leases(deps)
   }
 
   /** The session with an unexpired token for the audience. Only a caller whose token has expired waits. */
@@ -157,17 +152,17 @@ export class Renewal {
 
   #startRefresh(session: Session, audience: Audience, requestId: string | undefined): Outcome {
     const { key } = session
+    const { name, derive } = audience
     const seen = generation(session.record, audience)
-    const needed = (record: SessionRecord) =>
-      generation(record, audience) === seen && backoffLeft(record.grant, audience.name) === 0
-    const spend = (leased: Session) => new Refresh(this.#deps, leased, audience, requestId).run()
-    const { derive } = audience
-    const renew = () =>
+    const isNeeded = (record: SessionRecord) =>
+      generation(record, audience) === seen && backoffLeft(record.grant, name) === 0
+    const run = (leased: Session) =>
       derive
-        ? deriveToken(this.#deps, key, { ...audience, derive }, needed)
-        : this.#inTurn(key, () => this.#leases.run(key, needed, spend))
+        ? deriveToken(this.#deps, leased, name, derive)
+        : new Refresh(this.#deps, leased, audience, requestId).run()
+    const renew = () => this.#leases.run(key, { lease: derive && keyName('derivation', key, name), isNeeded, run })
     const queue = this.#queueFor(session, audience)
-    return this.#once(`${key} ${audience.name} ${seen}`, requestId, () => queue.run(session.record.sub, renew))
+    return this.#once(`${key} ${name} ${seen}`, requestId, () => queue.run(session.record.sub, renew))
   }
 
   /** An exchange may go to another server than a refresh, so they do not wait for each other. */
@@ -178,13 +173,5 @@ export class Renewal {
   /** All who ask for the same work share one run of it, which outlives their requests. */
   #once(name: string, requestId: string | undefined, work: () => Outcome): Outcome {
     return this.#share(() => this.#deps.backgroundTasks.run(traced(this.#deps.tracer, requestId, work)), name)
-  }
-
-  #inTurn(key: string, work: () => Outcome): Outcome {
-    const outcome = (this.#queues.get(key) ?? Promise.resolve()).then(work)
-    const leave = () => this.#queues.get(key) === done && this.#queues.delete(key)
-    const done: Promise<unknown> = outcome.then(leave, leave)
-    this.#queues.set(key, done)
-    return outcome
   }
 }

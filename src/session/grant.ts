@@ -2,6 +2,8 @@
 
 import { retryDelay } from '../base/time.ts'
 import type { DpopKey } from '../provider/connection/dpop.ts'
+import { TokenError } from '../provider/connection/errors.ts'
+import { RoleRefused } from '../provider/sts.ts'
 import type { Granted, Parameters, Tokens } from '../provider/tokens/grants.ts'
 import { peekClaims } from '../provider/tokens/id-token.ts'
 
@@ -120,6 +122,17 @@ export function withAccessToken(grant: Grant, name: string, answer: Granted, ref
 export function nextBackoff(previous: Backoff | undefined, askedMs?: number, refused?: boolean): Backoff {
   const count = (previous?.count ?? 0) + 1
   return { count, retryAt: Date.now() + retryDelay(count, askedMs), refused }
+}
+
+/** After an exchange, or a request for the app's own token, has failed. */
+export function backoffAfter(error: unknown, previous: Backoff | undefined): Backoff {
+  if (!(error instanceof TokenError)) return nextBackoff(previous, undefined, error instanceof RoleRefused || undefined)
+  const { retryAfterMs, refusesToken, challenge, forbidsGrantType } = error
+  return {
+    ...nextBackoff(previous, retryAfterMs, refusesToken),
+    challenge,
+    isSetUpFault: forbidsGrantType || undefined,
+  }
 }
 
 export const withBackoff = (grant: Grant, name: string, backoff: Backoff): Grant => ({

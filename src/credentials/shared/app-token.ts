@@ -3,12 +3,11 @@ import { singleFlight } from '../../base/single-flight.ts'
 import { within } from '../../base/time.ts'
 import { type Tracer, traced } from '../../observe/tracing.ts'
 import { type DpopKey, newDpopKeyFor } from '../../provider/connection/dpop.ts'
-import { TokenError } from '../../provider/connection/errors.ts'
 import type { Provider } from '../../provider/provider.ts'
 import { type Api, parametersOf } from '../../provider/tokens/apis.ts'
 import { requestGrant } from '../../provider/tokens/grants.ts'
 import { CALLER_WAIT_MS } from '../../renewal/renewal.ts'
-import { type Backoff, nextBackoff, type Token, toToken } from '../../session/grant.ts'
+import { type Backoff, backoffAfter, type Token, toToken } from '../../session/grant.ts'
 import { REJECTION_PERIOD_MS } from './credential.ts'
 
 /** One client-credentials token, kept in this process and shared by every caller. */
@@ -69,9 +68,7 @@ export class AppToken {
   #fetchOnce(): Promise<Token> {
     return this.#share(async () => {
       this.#token = await this.#fetch().catch((error) => {
-        const refusal = error instanceof TokenError ? error : undefined
-        const isSetUpFault = refusal?.forbidsGrantType || undefined
-        this.#backoff = { ...nextBackoff(this.#backoff, refusal?.retryAfterMs), isSetUpFault }
+        this.#backoff = backoffAfter(error, this.#backoff)
         throw this.#failure(`no app token: ${reasonOf(error)}`)
       })
       this.#backoff = undefined
