@@ -1,6 +1,7 @@
 // Looks through all sessions, for operators. No request of a user's does this.
 
 import { mapInBatches } from '../base/batches.ts'
+import { singleFlight } from '../base/single-flight.ts'
 import { within } from '../base/time.ts'
 import type { Records } from '../store/records.ts'
 import type { Store } from '../store/store.ts'
@@ -14,8 +15,8 @@ const SCRAPE_WAIT_MS = 500
 export class Census {
   readonly #store: Store
   readonly #records: Records<SessionRecord>
+  readonly #share = singleFlight<void>()
   #count: number | undefined
-  #counting: Promise<void> | undefined
   #nextCountAt = 0
 
   constructor(store: Store, records: Records<SessionRecord>) {
@@ -32,8 +33,8 @@ export class Census {
 
   /** The newest count. A scrape does not wait long for a newer one. */
   async count(): Promise<number | undefined> {
-    if (performance.now() >= this.#nextCountAt) this.#counting ??= this.#recount()
-    if (this.#counting) await within(SCRAPE_WAIT_MS, this.#counting, () => {})
+    const recount = () => this.#share(() => this.#recount())
+    if (performance.now() >= this.#nextCountAt) await within(SCRAPE_WAIT_MS, recount(), () => {})
     return this.#count
   }
 
@@ -63,6 +64,5 @@ export class Census {
     } catch {
       this.#count = undefined
     }
-    this.#counting = undefined
   }
 }

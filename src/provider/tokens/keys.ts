@@ -1,5 +1,6 @@
 import { createLocalJWKSet, errors, type JSONWebKeySet, type JWTPayload, type JWTVerifyOptions, jwtVerify } from 'jose'
 import { providerUnavailable } from '../../base/problem.ts'
+import { singleFlight } from '../../base/single-flight.ts'
 import { sleep } from '../../base/time.ts'
 import type { Discovery } from '../connection/discovery.ts'
 import { jsonOf, type Transport } from '../connection/transport.ts'
@@ -10,21 +11,22 @@ const PAUSE_MS = 1000
 const UNSOLICITED_PAUSE_MS = 10_000
 
 type KeySet = ReturnType<typeof createLocalJWKSet>
+type Options = JWTVerifyOptions & { algorithms: string[] }
 
-async function verifyWith(keys: KeySet, token: string, options: JWTVerifyOptions): Promise<JWTPayload> {
-  try {
-    return (await jwtVerify(token, keys, options)).payload
-  } catch (error) {
+const isBadSignature = (error: unknown) => error instanceof errors.JWSSignatureVerificationFailed
+
+async function verifyWith(keys: KeySet, token: string, options: Options): Promise<JWTPayload> {
+  const { payload } = await jwtVerify(token, keys, options).catch(async (error) => {
     if (!(error instanceof errors.JWKSMultipleMatchingKeys)) throw error
     for await (const key of error) {
-      try {
-        return (await jwtVerify(token, key, options)).payload
-      } catch (inner) {
-        if (!(inner instanceof errors.JWSSignatureVerificationFailed)) throw inner
-      }
+      const verified = await jwtVerify(token, key, options).catch((inner) =>
+        isBadSignature(inner) ? undefined : Promise.reject(inner),
+      )
+      if (verified) return verified
     }
     throw new errors.JWSSignatureVerificationFailed()
-  }
+  })
+  return payload
 }
 
 /**
@@ -34,48 +36,38 @@ async function verifyWith(keys: KeySet, token: string, options: JWTVerifyOptions
 export class Keys {
   readonly #discovery: Discovery
   readonly #transport: Transport
+  readonly #share = singleFlight<KeySet>()
+  readonly #shareForLong = singleFlight<KeySet>({ success: UNSOLICITED_PAUSE_MS, failure: UNSOLICITED_PAUSE_MS })
   #known: { keys: KeySet; until: number } | undefined
-  #fetching: Promise<KeySet> | undefined
   #askedAt = -Infinity
-  #missedAt = -Infinity
 
   constructor(discovery: Discovery, transport: Transport) {
     this.#discovery = discovery
     this.#transport = transport
   }
 
-  async verify(token: string, options: JWTVerifyOptions & { algorithms: string[] }): Promise<JWTPayload> {
-    if (this.#known && performance.now() < this.#known.until) {
-      try {
-        return await verifyWith(this.#known.keys, token, options)
-      } catch (error) {
-        if (!(error instanceof errors.JWKSNoMatchingKey || error instanceof errors.JWSSignatureVerificationFailed))
-          throw error
-      }
-    }
-    return verifyWith(await this.refetch(), token, options)
+  async verify(token: string, options: Options): Promise<JWTPayload> {
+    if (!this.#known || performance.now() >= this.#known.until) return verifyWith(await this.refetch(), token, options)
+    return verifyWith(this.#known.keys, token, options).catch(async (error) => {
+      const isUnknownKey = error instanceof errors.JWKSNoMatchingKey || isBadSignature(error)
+      return isUnknownKey ? verifyWith(await this.refetch(), token, options) : Promise.reject(error)
+    })
   }
 
   /** For a token that anyone may have made up. It causes a fetch only now and then, and old keys outlast an outage. */
-  async verifyUnsolicited(token: string, options: JWTVerifyOptions & { algorithms: string[] }): Promise<JWTPayload> {
-    const known = this.#known
-    if (!known) return verifyWith(await this.refetch(), token, options)
-    const refetchIfAllowed = () => {
-      if (performance.now() - this.#missedAt < UNSOLICITED_PAUSE_MS) return this.#fetching
-      this.#missedAt = performance.now()
-      return this.refetch()
-    }
-    const keys =
-      performance.now() < known.until ? known.keys : ((await refetchIfAllowed()?.catch(() => undefined)) ?? known.keys)
-    return verifyWith(keys, token, options).catch(async (error) => {
-      const newer = error instanceof errors.JWKSNoMatchingKey && (await refetchIfAllowed())
-      return newer ? verifyWith(newer, token, options) : Promise.reject(error)
+  async verifyUnsolicited(token: string, options: Options): Promise<JWTPayload> {
+    if (!this.#known) return verifyWith(await this.refetch(), token, options)
+    const refetchRarely = () => this.#shareForLong(() => this.refetch())
+    if (performance.now() >= this.#known.until) await refetchRarely().catch(() => {})
+    return verifyWith(this.#known.keys, token, options).catch(async (error) => {
+      if (!(error instanceof errors.JWKSNoMatchingKey)) throw error
+      const shared = await refetchRarely()
+      return verifyWith(this.#known?.keys ?? shared, token, options)
     })
   }
 
   refetch(): Promise<KeySet> {
-    this.#fetching ??= this.#fetch().finally(() => (this.#fetching = undefined))
-    return this.#fetching
+    return this.#share(() => this.#fetch())
   }
 
   async #fetch(): Promise<KeySet> {
