@@ -1,41 +1,21 @@
+import { LRUCache } from 'lru-cache'
 import type { Health, Removal, Stamp, Store, Stored } from './store.ts'
 
 const SWEEP_MS = 30_000
 
-class Expiring<T> {
-  readonly #entries = new Map<string, { value: T; until: number }>()
-
-  get(key: string): T | undefined {
-    const entry = this.#entries.get(key)
-    return entry && entry.until > Date.now() ? entry.value : undefined
-  }
-
-  set(key: string, value: T, ttlMs: number): void {
-    this.#entries.set(key, { value, until: Date.now() + ttlMs })
-  }
-
-  delete(key: string): void {
-    this.#entries.delete(key)
-  }
-
-  keys(): string[] {
-    return [...this.#entries.keys()].filter((key) => this.get(key) !== undefined)
-  }
-
-  sweep(): void {
-    for (const key of this.#entries.keys()) if (this.get(key) === undefined) this.#entries.delete(key)
-  }
-}
+/** It never evicts, and each `set` gives its own `ttl`. It goes by the wall clock, which a suspended laptop keeps. */
+const expiring = <T extends {}>() =>
+  new LRUCache<string, T>({ maxSize: Number.MAX_SAFE_INTEGER, sizeCalculation: () => 1, ttlResolution: 0, perf: Date })
 
 /** A store for one process. A restart empties it. */
 export class MemoryStore implements Store {
-  readonly #records = new Expiring<Stored>()
-  readonly #leases = new Expiring<string>()
-  readonly #flags = new Expiring<true>()
-  readonly #times = new Expiring<number>()
-  readonly #indexes = new Expiring<Map<string, number>>()
+  readonly #records = expiring<Stored>()
+  readonly #leases = expiring<string>()
+  readonly #flags = expiring<true>()
+  readonly #times = expiring<number>()
+  readonly #indexes = expiring<Map<string, number>>()
   readonly #sweeper = setInterval(() => {
-    for (const entries of [this.#records, this.#leases, this.#flags, this.#times, this.#indexes]) entries.sweep()
+    for (const entries of [this.#records, this.#leases, this.#flags, this.#times, this.#indexes]) entries.purgeStale()
   }, SWEEP_MS).unref()
 
   async stamp(key: string): Promise<Stamp | undefined> {
@@ -49,7 +29,7 @@ export class MemoryStore implements Store {
   }
 
   async create(key: string, stored: Stored, ttlMs: number): Promise<void> {
-    this.#records.set(key, { ...stored }, ttlMs)
+    this.#records.set(key, { ...stored }, { ttl: ttlMs })
   }
 
   async replace(key: string, expected: string, version: string, value: string): Promise<boolean> {
@@ -61,19 +41,19 @@ export class MemoryStore implements Store {
 
   async touch(key: string, seenAt: number, ttlMs: number): Promise<void> {
     const stored = this.#records.get(key)
-    if (stored) this.#records.set(key, { ...stored, seenAt }, ttlMs)
+    if (stored) this.#records.set(key, { ...stored, seenAt }, { ttl: ttlMs })
   }
 
   async remove(key: string, { flagMs }: Removal = {}): Promise<string | undefined> {
     const stored = this.#records.get(key)
     this.#records.delete(key)
-    if (stored && flagMs) this.#flags.set(key, true, flagMs)
+    if (stored && flagMs) this.#flags.set(key, true, { ttl: flagMs })
     return stored?.value
   }
 
   async lease(key: string, owner: string, ttlMs: number, force = false): Promise<boolean> {
     if (!force && (this.#leases.get(key) ?? owner) !== owner) return false
-    this.#leases.set(key, owner, ttlMs)
+    this.#leases.set(key, owner, { ttl: ttlMs })
     return true
   }
 
@@ -83,7 +63,7 @@ export class MemoryStore implements Store {
 
   async raiseFlag(key: string, ttlMs: number): Promise<boolean> {
     if (this.#flags.get(key)) return false
-    this.#flags.set(key, true, ttlMs)
+    this.#flags.set(key, true, { ttl: ttlMs })
     return true
   }
 
@@ -92,7 +72,7 @@ export class MemoryStore implements Store {
   }
 
   async noteTime(key: string, time: number, ttlMs: number): Promise<void> {
-    this.#times.set(key, time, ttlMs)
+    this.#times.set(key, time, { ttl: ttlMs })
   }
 
   async notedTime(key: string): Promise<number | undefined> {
@@ -107,7 +87,7 @@ export class MemoryStore implements Store {
       if (end <= now) members.delete(other)
       last = Math.max(last, end)
     }
-    this.#indexes.set(name, members.set(member, until), last - now)
+    this.#indexes.set(name, members.set(member, until), { ttl: Math.max(1, last - now) })
   }
 
   async unindex(name: string, member: string): Promise<void> {
@@ -120,7 +100,7 @@ export class MemoryStore implements Store {
   }
 
   async *recordKeys(prefix = ''): AsyncIterable<string[]> {
-    yield this.#records.keys().filter((key) => key.startsWith(prefix))
+    yield [...this.#records.keys()].filter((key) => key.startsWith(prefix))
   }
 
   async health(): Promise<Health> {
