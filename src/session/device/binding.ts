@@ -61,17 +61,13 @@ export class DeviceBinding {
     const challenge = await challengeSigned(proof, device)
     if (challenge === undefined) return void this.#report(session, context, 'the proof has another key')
     // Chromium begins each refresh with its last proof, so a spent challenge is no sign of theft.
-    for (
-      let current: Session | undefined = session;
-      current?.record.device;
-      current = await this.#deps.records.read(session.key)
-    ) {
-      const { record } = current
-      if (!record.device || !isOpenChallenge(record.device, challenge)) return undefined
-      const next = { ...record.device, proofs: record.device.proofs + 1 }
-      if (await this.#deps.records.replace(current, { ...record, device: next })) return next
-    }
-    return undefined
+    let next: Device | undefined
+    const after = await this.#deps.records.update(session.key, (record) => {
+      const { device: now } = record
+      next = now && isOpenChallenge(now, challenge) ? { ...now, proofs: now.proofs + 1 } : undefined
+      return next ? { ...record, device: next } : record
+    })
+    return after && next
   }
 
   /** Whether this request may use the session. The age is judged here, whatever the cookie's `Max-Age` said. */

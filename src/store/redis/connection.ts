@@ -16,6 +16,19 @@ const retryPause = (attempt: number) => Math.min(attempt * 50, LONGEST_RECONNECT
 
 const tlsOf = ({ url, tls, ca }: RedisSettings) => (tls || ca || url?.protocol === 'rediss:' ? { ca } : undefined)
 
+const COMMON = {
+  protocol: 2,
+  connectTimeout: COMMAND_TIMEOUT_MS,
+  // A silent connection would otherwise stay "ready" for ever.
+  socketTimeout: COMMAND_TIMEOUT_MS,
+  // A command that we have given up on must not be sent later, or twice.
+  maxRetriesPerRequest: 0,
+  autoResendUnfulfilledCommands: false,
+  // That check needs INFO. A server that is still loading refuses each command, PING too.
+  enableReadyCheck: false,
+} satisfies RedisOptions
+const TO_ONE_SERVER = { ...COMMON, enableOfflineQueue: false, retryStrategy: retryPause }
+
 function open(settings: RedisSettings, onDemoted: () => void): Redis | Cluster {
   const { url, sentinel, cluster, username, password } = settings
   const secure = tlsOf(settings)
@@ -23,24 +36,15 @@ function open(settings: RedisSettings, onDemoted: () => void): Redis | Cluster {
     username: username ?? (decode(url?.username ?? '') || undefined),
     password: password ?? (decode(url?.password ?? '') || undefined),
     tls: secure,
-    protocol: 2,
-    connectTimeout: COMMAND_TIMEOUT_MS,
-    // A silent connection would otherwise stay "ready" for ever.
-    socketTimeout: COMMAND_TIMEOUT_MS,
-    // A command that we have given up on must not be sent later, or twice.
-    maxRetriesPerRequest: 0,
-    autoResendUnfulfilledCommands: false,
-    // That check needs INFO. A server that is still loading refuses each command, PING too.
-    enableReadyCheck: false,
-    reconnectOnError({ message }) {
+    reconnectOnError({ message }: Error) {
       if (message.includes('READONLY') && !cluster) onDemoted()
       return false
     },
-  } satisfies RedisOptions
+  }
 
   if (cluster) {
     return new Cluster(cluster, {
-      redisOptions: options,
+      redisOptions: { ...COMMON, ...options },
       enableOfflineQueue: false,
       clusterRetryStrategy: retryPause,
       slotsRefreshInterval: 2000,
@@ -49,7 +53,7 @@ function open(settings: RedisSettings, onDemoted: () => void): Redis | Cluster {
       dnsLookup: secure && ((address, done) => done(null, address)),
     })
   }
-  const single = { ...options, enableOfflineQueue: false, retryStrategy: retryPause }
+  const single = { ...TO_ONE_SERVER, ...options }
   if (sentinel) {
     return new Redis({
       ...single,
@@ -66,14 +70,8 @@ function open(settings: RedisSettings, onDemoted: () => void): Redis | Cluster {
     })
   }
   const host = url?.hostname.replace(/^\[|\]$/g, '') ?? ''
-  const tlsWithName = secure && { ...secure, servername: isIP(host) ? undefined : host }
-  return new Redis({
-    ...single,
-    host,
-    port: Number(url?.port || 6379),
-    db: Number(url?.pathname.slice(1)),
-    tls: tlsWithName,
-  })
+  const tls = secure && { ...secure, servername: isIP(host) ? undefined : host }
+  return new Redis({ ...single, host, port: Number(url?.port || 6379), db: Number(url?.pathname.slice(1)), tls })
 }
 
 const untilReady = (redis: Redis | Cluster) =>
@@ -81,18 +79,7 @@ const untilReady = (redis: Redis | Cluster) =>
 
 function openSentinels(settings: RedisSettings): Redis[] {
   const { nodes = [], username, password } = settings.sentinel ?? {}
-  const options = {
-    username,
-    password,
-    tls: tlsOf(settings),
-    protocol: 2,
-    connectTimeout: COMMAND_TIMEOUT_MS,
-    socketTimeout: COMMAND_TIMEOUT_MS,
-    enableOfflineQueue: false,
-    enableReadyCheck: false,
-    maxRetriesPerRequest: 0,
-    retryStrategy: retryPause,
-  } satisfies RedisOptions
+  const options = { ...TO_ONE_SERVER, username, password, tls: tlsOf(settings) }
   return nodes.map((node) => new Redis({ ...options, ...node }).on('error', () => {}))
 }
 
