@@ -136,8 +136,24 @@ t.test('Cluster, through a frozen shard and a killed primary', async (t) => {
 
 t.test('a database that does not exist is refused, and nothing goes to database 0', async (t) => {
   const world = await startWorld(t, { settings: ({ redis }) => ({ redis: { url: `${redis.url}/20` } }) })
-  t.same([(await world.visitor().login()).status, await world.redis.client.dbsize()], [503, 0])
+  const { status } = await world.visitor().login()
+  t.same({ status, keysInDatabase0: await world.redis.client.dbsize() }, { status: 503, keysInDatabase0: 0 })
   t.match(world.gateway.output, /the database in redis.url cannot be used/)
+  t.notMatch(world.gateway.output, /Redis is back/)
+})
+
+t.test('a Sentinel that gives the primary by its host name is not taken to be failing over', async (t) => {
+  const primary = await startRedis(t)
+  const config = ['resolve-hostnames yes', 'announce-hostnames yes', `monitor main localhost ${primary.port} 1`]
+  const sentinel = await startRedis(t, {
+    args: ['--sentinel'],
+    client: { enableReadyCheck: false },
+    config: config.map((line) => `sentinel ${line}\n`).join(''),
+  })
+  t.equal((await sentinel.client.call('SENTINEL', 'get-master-addr-by-name', 'main'))[0], 'localhost')
+  const settings = { sentinel: { name: 'main', nodes: [`127.0.0.1:${sentinel.port}`] } }
+  const visitor = await (await startWorld(t, { redis: { settings } })).signIn()
+  t.equal(await visitor.status(), 200)
 })
 
 t.test('an ACL without WAIT still works, and the log says what is lost', async (t) => {
