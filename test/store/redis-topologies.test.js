@@ -6,6 +6,7 @@ import { runCli, startWorld } from '../support/gateway.js'
 import { freePort } from '../support/ports.js'
 import { startRedis } from '../support/redis.js'
 import { startCluster, startSentinel } from '../support/redis-groups.js'
+import { startRelay } from '../support/relay.js'
 import { sleep, times, until } from '../support/wait.js'
 
 t.jobs = 2
@@ -47,6 +48,24 @@ t.test('TLS with an ACL user that has only the documented commands', async (t) =
     t.match(output, /certificate|WRONGPASS/)
   }
   t.same([await visitor.status('/bff/sessions'), (await visitor.post('/bff/logout')).status], [200, 200])
+})
+
+t.test('a TLS connection that is garbled and then reset does not end the process', async (t) => {
+  const { certFile, keyFile } = certificateFor()
+  const tlsPort = await freePort()
+  const redis = await startRedis(t, {
+    args: ['--tls-port', tlsPort, '--tls-cert-file', certFile, '--tls-key-file', keyFile, '--tls-auth-clients', 'no'],
+  })
+  const relay = await startRelay(t, tlsPort)
+  const settings = { redis: { url: `rediss://127.0.0.1:${relay.port}`, ca: certFile } }
+  const world = await startWorld(t, { redis, settings, processes: true })
+  const visitor = await world.signIn()
+  const toGateway = [...relay.sockets].filter(({ localPort }) => localPort === relay.port)
+  // Paused, since Redis would answer the gateway's alert with a clean close.
+  for (const socket of toGateway) socket.pause().write('not a TLS record')
+  await world.gateway.prints(/Redis is unreachable/)
+  for (const socket of toGateway) socket.resetAndDestroy()
+  await recovers(t, [visitor])
 })
 
 t.test('a plain Sentinel failover undoes no logout and loses no renewal', async (t) => {
@@ -104,6 +123,8 @@ t.test('Cluster, through a frozen shard and a killed primary', async (t) => {
   await until(async () => (await world.visitor().status('/readyz')) === 200)
   const visitors = await times(24, () => world.signIn())
   t.equal((await visitors[0].fetch('/bff/sessions')).json.length, 24)
+  for (const { client } of redis.nodes.slice(0, 3))
+    t.match(await client.info('commandstats'), /cmdstat_wait/, "a write waits for its own shard's replica")
   const cwd = folderWith({
     'coatcheck.yaml': { ...world.settings, redis: { url: redis.nodes[0].url } },
     'routes/all.json': [],

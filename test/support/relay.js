@@ -11,6 +11,7 @@ export async function startRelay(t, target) {
   const sockets = new Set()
   const relay = {
     target,
+    sockets,
     delay: () => 0,
     loses: () => false,
     isDown: false,

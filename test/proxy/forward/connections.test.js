@@ -129,6 +129,17 @@ t.test('an answer with no length is whole after a close, and visibly cut after a
   }
 })
 
+t.test('a reset is seen also where it arrives together with the last bytes', async (t) => {
+  raw.answer = async (socket) => {
+    world.gateway.signal('SIGSTOP')
+    await sleep(100)
+    await new Promise((written) => socket.write('HTTP/1.1 200 OK\r\n\r\npart', written))
+    await once(socket.resetAndDestroy(), 'close')
+    world.gateway.signal('SIGCONT')
+  }
+  await t.rejects(send(`${origin}/raw`), /aborted/)
+})
+
 t.test('an unasked 100 Continue is no error', async (t) => {
   raw.answer = (socket) =>
     socket.end('HTTP/1.1 100 Continue\r\n\r\nHTTP/1.1 201 Created\r\nconnection: close\r\ncontent-length: 2\r\n\r\nok')
