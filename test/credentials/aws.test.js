@@ -3,7 +3,7 @@ import t from 'tap'
 import { stsUrlOf } from '../../dist/config/schema/aws.js'
 import { expectedSignature, startAws } from '../support/aws.js'
 import { startWorld } from '../support/gateway.js'
-import { answerTo, open } from '../support/http.js'
+import { answerTo, open, send } from '../support/http.js'
 import { withVendor } from '../support/vendor.js'
 import { sleep, times, until } from '../support/wait.js'
 
@@ -210,4 +210,19 @@ t.test("STS's failure to fetch the provider's keys is an outage, and its message
     'https://sts.cn-north-1.amazonaws.com.cn/',
     'https://sts.eu-west-1.amazonaws.com/',
   ])
+})
+
+t.test("an app's server gets the user's AWS credentials with a handle, and shares them with the browser", async (t) => {
+  const aws = await startAws(t)
+  const world = await startWorld(t, {
+    routes: ({ upstream }) => [aws.route(), { path: '/app', upstream: upstream.url, mayCall: ['/files'] }],
+  })
+  const visitor = await world.signIn()
+  await visitor.fetch('/app')
+  const headers = { authorization: `Bearer ${world.upstream.last.headers['coatcheck-handle']}` }
+  const { status } = await send(`${world.origin}/files/a`, { method: 'PUT', headers, body: 'from the server' })
+  t.same(
+    { status, read: (await visitor.fetch('/files/a')).text, rolesAssumed: aws.assumed.length },
+    { status: 200, read: 'from the server', rolesAssumed: 1 },
+  )
 })

@@ -9,7 +9,7 @@ import { startUpstream } from './upstream.js'
 import { Visitor } from './visitor.js'
 
 /** A Fastify server that embeds the gateway. `before` and `after` register other plugins around it. */
-export async function startHost(t, hooks = {}, { before, after } = {}) {
+export async function startHost(t, hooks = {}, { before, after, settings } = {}) {
   const port = await freePort()
   const origin = `http://127.0.0.1:${port}`
   const [provider, upstream, redis] = await Promise.all([startProvider(t, [origin]), startUpstream(t), startRedis(t)])
@@ -22,6 +22,7 @@ export async function startHost(t, hooks = {}, { before, after } = {}) {
       provider: provider.settings,
       redis: { url: redis.url },
       log: { level: 'silent' },
+      ...settings,
     },
     ...hooks,
     routes: hooks.routes?.(upstream) ?? [{ path: '/api', upstream: upstream.url }],

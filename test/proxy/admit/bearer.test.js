@@ -81,6 +81,19 @@ t.test('a new key is found at once, and unknown key ids cause no further fetch',
   t.equal(fetches(), before + 1)
 })
 
+t.test('while the keys cannot be fetched, a token with a new key is never called invalid', async (t) => {
+  const { url } = await world.replica()
+  const statusWith = async (header) =>
+    (await send(`${url}/api`, { headers: { authorization: `Bearer ${await token({}, header)}` } })).status
+  await statusWith()
+  provider.down = true
+  t.teardown(() => (provider.down = false))
+  t.same(
+    { first: await statusWith({ kid: 'new' }), next: await statusWith({ kid: 'new' }), known: await statusWith() },
+    { first: 503, next: 503, known: 200 },
+  )
+})
+
 t.test('an opaque token is introspected once, and a refresh token is not an access token', async (t) => {
   const opaque = await opaqueToken()
   const statuses = await Promise.all([1, 2, 3].map(async () => (await call('/opaque', opaque)).status))

@@ -1,5 +1,6 @@
 import t from 'tap'
 import { startWorld } from '../../support/gateway.js'
+import { startHost } from '../../support/host.js'
 import { sendRaw } from '../../support/http.js'
 import { freePort } from '../../support/ports.js'
 import { throughEnvoy } from '../../support/stand-ins/envoy.js'
@@ -40,6 +41,18 @@ t.test("with Envoy's defaults, neither a forged identity nor the session cookie 
   for (const path of ['/guests', '/open'])
     t.same((await ask(path, { cookie: visitor.cookieHeader(), ...forged }, { filter })).sent, { host }, path)
   t.equal((await ask('/x', visitor.headers, { filter })).status, 401)
+})
+
+t.test('nor does a header that an embedding server has reserved', async (t) => {
+  const port = await freePort()
+  const { origin } = await startHost(
+    t,
+    { reservedHeaders: ['X-Plan'], routes: () => [{ path: '/open', auth: 'none', forwardAuth: true }] },
+    { settings: { trustProxy: ['127.0.0.1'], forwardAuth: { port } } },
+  )
+  const headers = { host: new URL(origin).host, 'x-plan': 'gold' }
+  const { sent } = await throughEnvoy({ http_service: { path_prefix: '/ext-authz' } }, port, '/open', { headers })
+  t.same(sent, { host: headers.host })
 })
 
 t.test("the caller's own X-Forwarded-Method, -Host and -Uri never count", async (t) => {
