@@ -79,6 +79,7 @@ export function startCoatcheck(
     routes = 10,
     more = [],
     node = [],
+    cli = CLI,
     env,
     route = { upstream: `${upstream}/api` },
     ...settings
@@ -97,7 +98,7 @@ export function startCoatcheck(
       ...settings,
     },
   }
-  return start(t, { name, port, files, env, command: () => [runtime.node, ...runtime.flags, ...node, CLI, 'serve'] })
+  return start(t, { name, port, files, env, command: () => [runtime.node, ...runtime.flags, ...node, cli, 'serve'] })
 }
 
 /** nginx on the other core, which asks `check` about each call and then carries it. */
