@@ -2,7 +2,6 @@ import fastifyCookie from '@fastify/cookie'
 import type { FastifyInstance } from 'fastify'
 import { Problem } from '../base/problem.ts'
 import { readRequestContext } from '../http/request/context.ts'
-import { Proxies } from '../http/request/forwarded.ts'
 import { readTarget } from '../http/request/target.ts'
 import type { Site } from '../http/sites.ts'
 import { traced } from '../observe/tracing.ts'
@@ -47,8 +46,7 @@ function scope(
 }
 
 /** Lets a route be for the sites that name their cookie in one way. An http site and an https one differ in that. */
-function addCookieNameConstraint(app: FastifyInstance, { settings, sites }: Services): void {
-  const proxies = new Proxies(settings.trustProxy, false)
+function addCookieNameConstraint(app: FastifyInstance, { sites, proxies }: Services): void {
   app.addConstraintStrategy({
     name: 'cookieName',
     storage: () => new Map(),

@@ -1,6 +1,7 @@
 import type { ApiTokens } from '../account/api-tokens.ts'
 import type { Links } from '../account/links.ts'
 import type { Settings } from '../config/schema/settings.ts'
+import type { Proxies } from '../http/request/forwarded.ts'
 import type { Sites } from '../http/sites.ts'
 import type { Events } from '../observe/events.ts'
 import type { Log } from '../observe/log.ts'
@@ -26,6 +27,7 @@ import type { Store } from '../store/store.ts'
 export interface Services {
   settings: Settings
   sites: Sites
+  proxies: Proxies
   routes: Routes
   providers: Providers
   store: Store

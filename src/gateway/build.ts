@@ -57,13 +57,13 @@ export interface GatewayOptions {
 }
 
 function buildAdmin(services: Services, scrape: () => Promise<string>): FastifyInstance {
-  const { settings, sites, log } = services
+  const { settings, log } = services
   const admin = Fastify()
   leaveBodiesUnparsed(admin)
   // The public listener's CORS and fixed headers do not apply, and a scrape is neither logged nor counted.
   const plain = { ...settings, responseHeaders: {}, log: { ...settings.log, requests: false } }
   const events = new Events().on('access_refused', (refusal) => services.events.emit('access_refused', refusal))
-  addRequestHooks(admin, { settings: plain, cors: new Cors([]), events, log }, directReader(sites))
+  addRequestHooks(admin, { settings: plain, cors: new Cors([]), events, log }, directReader(services))
   mountAdmin(admin, services, scrape)
   return admin
 }
@@ -71,7 +71,7 @@ function buildAdmin(services: Services, scrape: () => Promise<string>): FastifyI
 function buildForwardAuth(deps: Services & CheckDependencies): FastifyInstance {
   const { settings, sites } = deps
   const app = createFastify({ ...settings, listen: { ...settings.listen, tls: undefined } }, sites.first)
-  addRequestHooks(app, deps, withHandles(originalRequestReader(sites), deps, true))
+  addRequestHooks(app, deps, withHandles(originalRequestReader(deps), deps, true))
   mountCheck(app, deps)
   return app
 }
@@ -104,7 +104,7 @@ export async function buildGateway(
           openStreams: () => openCalls.streams,
           sessions: () => services.census.count(),
         })
-  addRequestHooks(app, { ...services, cors }, withHandles(directReader(sites), services))
+  addRequestHooks(app, { ...services, cors }, withHandles(directReader(services), services))
   resourceMetadata(app, services)
   addSiteHooks(app, sites, cors, (site) => routes.needsSlash(site))
   mountEndpoints(app, services, () => isDraining)

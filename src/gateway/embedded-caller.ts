@@ -4,7 +4,6 @@ import { loginRequired } from '../base/problem.ts'
 import { sessionToken } from '../credentials/shared/session-token.ts'
 import type { Services } from '../endpoints/services.ts'
 import { readRequestContext } from '../http/request/context.ts'
-import { Proxies } from '../http/request/forwarded.ts'
 import { readTarget } from '../http/request/target.ts'
 import { type Api, parametersOf } from '../provider/tokens/apis.ts'
 import { checkProvidersRules } from '../proxy/admit/rules.ts'
@@ -30,9 +29,7 @@ export interface Caller {
   token(options?: TokenOptions): Promise<string>
 }
 
-export function callerReader({ settings, sites, routes, callers, cookies, sessions, renewal, providers }: Services) {
-  const proxies = new Proxies(settings.trustProxy, settings.trustRequestId)
-
+export function callerReader({ proxies, sites, routes, callers, cookies, sessions, renewal, providers }: Services) {
   const contextOf = (request: IncomingMessage) =>
     readRequestContext(request, readTarget(request.url ?? '/'), sites, proxies)
 

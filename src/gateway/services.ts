@@ -3,6 +3,7 @@ import { Links } from '../account/links.ts'
 import type { BackgroundTasks } from '../base/background-tasks.ts'
 import type { Settings } from '../config/schema/settings.ts'
 import type { Services } from '../endpoints/services.ts'
+import { Proxies } from '../http/request/forwarded.ts'
 import { Sites } from '../http/sites.ts'
 import { writeAudit } from '../observe/audit.ts'
 import { Events } from '../observe/events.ts'
@@ -70,6 +71,7 @@ export async function createServices(
     apiTokens,
     links,
     renewal,
+    proxies: new Proxies(settings.trustProxy, settings.trustRequestId),
     routes: new Routes({ ...core, renewal, links }, sites, settings.responseHeaders),
     cookies: new SessionCookies(keyring, (key) => records.exists(key)),
     loginCookies: new LoginCookies(keyring),

@@ -152,7 +152,7 @@ t.test('Cluster, through a frozen shard and a killed primary', async (t) => {
   await until(() => redis.isPrimary(replica))
   await recovers(t, visitors)
   await until(async () => (await visitors[0].clone().post('/bff/logout')).status === 200)
-  t.same([await visitors[0].status(), world.provider.reuses], [401, 0])
+  t.same({ status: await visitors[0].status(), reuses: world.provider.reuses }, { status: 401, reuses: 0 })
 })
 
 t.test('a database that does not exist is refused, and nothing goes to database 0', async (t) => {

@@ -71,7 +71,7 @@ export const PARSERS = {
     (forwarded) => [proxies.clientAddressOf({ socket, headers: { forwarded } }), forwardedHost({ forwarded })],
     HOPS,
   ],
-  'a target and Host': [(host) => ambiguousHost({ rawHeaders: [], headers: { host } }, readTarget(host)), URLS],
+  'a target and Host': [(host) => ambiguousHost({ rawHeaders: ['Host', host] }, readTarget(host)), URLS],
   'a path': [(text) => table.match(`/${text}`), PATH],
   'a method override': [
     (query) => checkMethod({ method: 'GET', headers: {}, query }, route, { methodsAt: () => [] }),

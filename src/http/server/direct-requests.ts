@@ -3,6 +3,7 @@
 import type { FastifyInstance } from 'fastify'
 import { Problem } from '../../base/problem.ts'
 import { readRequestContext } from '../request/context.ts'
+import type { Proxies } from '../request/forwarded.ts'
 import { ambiguousHost, readTarget } from '../request/target.ts'
 import { type Cors, isPreflight } from '../response/cors.ts'
 import { pathWithin, type Site, type Sites } from '../sites.ts'
@@ -10,8 +11,8 @@ import type { RequestReader } from './hooks.ts'
 import { isHealthCheck } from './server.ts'
 
 export const directReader =
-  (sites: Sites): RequestReader =>
-  ({ raw, originalUrl }, proxies) => {
+  ({ sites, proxies }: { sites: Sites; proxies: Proxies }): RequestReader =>
+  ({ raw, originalUrl }) => {
     const target = readTarget(originalUrl)
     return [readRequestContext(raw, target, sites, proxies), ambiguousHost(raw, target)]
   }

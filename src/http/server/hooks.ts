@@ -5,14 +5,13 @@ import type { Events } from '../../observe/events.ts'
 import type { Log } from '../../observe/log.ts'
 import type { Tracer } from '../../observe/tracing.ts'
 import type { RequestContext } from '../request/context.ts'
-import { Proxies } from '../request/forwarded.ts'
 import type { Cors } from '../response/cors.ts'
 import { sendProblem } from '../response/send-problem.ts'
 import { CallerConnections } from './caller-connections.ts'
 import { requestReporter } from './request-log.ts'
 
 interface RequestHookDependencies {
-  settings: Pick<Settings, 'trustProxy' | 'trustRequestId' | 'limits' | 'responseHeaders' | 'log' | 'errorPage'>
+  settings: Pick<Settings, 'limits' | 'responseHeaders' | 'log' | 'errorPage'>
   cors: Cors
   events: Events
   log: Log
@@ -27,7 +26,7 @@ function tooLong({ path, query }: RequestContext, limit: number): Problem | unde
 }
 
 /** A listener's own reading of a request. It gives a refusal beside the context, which the answer needs. */
-export type RequestReader = (request: FastifyRequest, proxies: Proxies) => [RequestContext, Problem | undefined]
+export type RequestReader = (request: FastifyRequest) => [RequestContext, Problem | undefined]
 
 /** An operator's headers never replace those that protect the gateway's own answers. */
 function addFixedHeaders(reply: FastifyReply, fixed: Record<string, string>): void {
@@ -46,13 +45,11 @@ export function addRequestHooks(
   { settings, cors, events, log, tracer }: RequestHookDependencies,
   read: RequestReader,
 ): void {
-  const proxies = new Proxies(settings.trustProxy, settings.trustRequestId)
   const report = requestReporter({ events, log, tracer }, settings.log.requests && log.isLevelEnabled('info'))
-
   const connections = new CallerConnections(settings.limits.sendIdleTimeout)
 
   function begin(request: FastifyRequest, reply: FastifyReply, done: (error?: Problem) => void): void {
-    const [context, problem] = read(request, proxies)
+    const [context, problem] = read(request)
     request.context = context
     report?.(context, reply)
     done(problem ?? tooLong(context, settings.limits.urlSize))

@@ -11,8 +11,8 @@ import type { Keyring } from '../../store/keyring.ts'
  */
 export const withHandles =
   (read: RequestReader, { keyring, sites }: { keyring: Keyring; sites: Sites }, isForwardAuth = false): RequestReader =>
-  (request, proxies) => {
-    const [context, problem] = read(request, proxies)
+  (request) => {
+    const [context, problem] = read(request)
     const { authorization } = context.headers
     if (problem || !isHandle(authorization)) return [context, problem]
     const handle = openHandle(keyring, authorization)

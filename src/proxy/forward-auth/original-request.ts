@@ -3,6 +3,7 @@
 import type { FastifyRequest } from 'fastify'
 import { Problem } from '../../base/problem.ts'
 import { readRequestContext } from '../../http/request/context.ts'
+import type { Proxies } from '../../http/request/forwarded.ts'
 import { ambiguousHost, readTarget } from '../../http/request/target.ts'
 import type { RequestReader } from '../../http/server/hooks.ts'
 import { pathWithin, type Sites } from '../../http/sites.ts'
@@ -29,8 +30,8 @@ function askedAbout({ raw: { headers, method }, originalUrl }: FastifyRequest) {
 }
 
 export const originalRequestReader =
-  (sites: Sites): RequestReader =>
-  (request, proxies) => {
+  ({ sites, proxies }: { sites: Sites; proxies: Proxies }): RequestReader =>
+  (request) => {
     const { raw, originalUrl } = request
     const { method, host, uri } = askedAbout(request)
     const isWhole =
