@@ -27,5 +27,5 @@ USER 1000:1000
 EXPOSE 3000
 HEALTHCHECK --interval=10s --timeout=5s --start-period=10s CMD ["node", "/opt/coatcheck/dist/cli/main.js", "health"]
 # Without the flag, a gateway that has once been idle stays slower.
-ENTRYPOINT ["node", "--no-memory-reducer", "/opt/coatcheck/dist/cli/main.js"]
+ENTRYPOINT ["node", "--no-memory-reducer", "--max-semi-space-size=16", "/opt/coatcheck/dist/cli/main.js"]
 CMD ["serve"]

@@ -10,8 +10,8 @@ import { send } from '../test/support/http.js'
 import { freePort } from '../test/support/ports.js'
 import { sleep } from '../test/support/wait.js'
 
-/** What runs the gateway and the floor, with the flag that the image and the systemd unit give it. */
-export const runtime = { node: process.execPath, flags: ['--no-memory-reducer'] }
+/** What runs the gateway and the floor, with the flags that the image and the systemd unit give it. */
+export const runtime = { node: process.execPath, flags: ['--no-memory-reducer', '--max-semi-space-size=16'] }
 const SINK = `${folderWith()}/sink.sock`
 chmodSync(dirname(SINK), 0o755)
 const [PROXY_CORE, OTHER_CORE] = ['0', '1']

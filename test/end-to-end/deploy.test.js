@@ -27,7 +27,7 @@ t.test("the systemd unit runs the package's own program, with no npx to swallow 
   t.match(
     read('coatcheck.service'),
     new RegExp(
-      `^ExecStart=/usr/bin/env node --no-memory-reducer \\S+/node_modules/coatcheck/${bin.coatcheck} serve$`,
+      `^ExecStart=/usr/bin/env node --no-memory-reducer --max-semi-space-size=16 \\S+/node_modules/coatcheck/${bin.coatcheck} serve$`,
       'm',
     ),
   )
