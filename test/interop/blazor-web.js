@@ -57,7 +57,7 @@ t.test('the antiforgery form works, and an upload outlasts its token', async (t)
 
 t.test("an ended session offers a sign-in that works, also under Blazor's reconnect dialog", async (t) => {
   await page.goto(`${origin}/modes?tab=2`)
-  await card('Server').waitFor()
+  for (const mode of ['Server', 'WebAssembly']) await card(mode).getByText('200 Hello, Admin User').waitFor()
   await page.evaluate(() => fetch('/bff/logout', { method: 'POST' }))
   await shown(page, 'You are signed out')
   await page.keyboard.press('Escape')
