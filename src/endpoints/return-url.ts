@@ -1,4 +1,3 @@
-import { attempt } from '../base/attempt.ts'
 import { Problem } from '../base/problem.ts'
 import { pathWithin, type Site, type Sites } from '../http/sites.ts'
 import { interpretationsOf } from '../proxy/match/path-interpretations.ts'
@@ -14,12 +13,17 @@ const refusal = (why: string) =>
 
 function checkOwnPath(path: string, table: Table): void {
   const interpretations = interpretationsOf(path, false)
-  const found = attempt(() => ({ ...table.match(path) }))
-  if (interpretations && [...interpretations].some((interpretation) => /^\/bff(\/|$)/i.test(interpretation)))
+  if (!interpretations) throw refusal('has a path that could be read in different ways')
+  if ([...interpretations].some((interpretation) => /^\/bff(\/|$)/i.test(interpretation)))
     throw refusal('cannot be under /bff. Give a page of the app')
-  if (!interpretations || !found) throw refusal('has a path that could be read in different ways')
+  let route: ReturnType<Table['match']>
+  try {
+    route = table.match(path)
+  } catch {
+    throw refusal('has a path that could be read in different ways')
+  }
   // Otherwise a link on another site could ride a login into an API call.
-  if (found.route && found.route.auth !== 'none' && !found.route.page)
+  if (route && route.route.auth !== 'none' && !route.route.page)
     throw refusal('leads to an API. Give a page, or set "page: true" on that route')
 }
 

@@ -63,7 +63,7 @@ export function responseHeaders(status: number, raw: string[], call: Call, deps:
   const named = namedBy(headerIn(raw, 'connection'))
   const { responseHeaders: fixed, fixedResponseHeaders } = route
   const hasFixed = fixedResponseHeaders.length > 0
-  let saysCaching = hasFixed
+  let saysCaching = false
   // Node re-encodes a Content-Disposition that comes after Content-Length.
   const first: string[] = []
   const others: string[] = []
@@ -76,7 +76,11 @@ export function responseHeaders(status: number, raw: string[], call: Call, deps:
     if (value !== undefined) (lowerCase === 'content-disposition' ? first : others).push(name, value)
   }
   const headers = first.length > 0 ? first.concat(others) : others
-  headers.push(...fixedResponseHeaders)
+  for (let index = 0; index < fixedResponseHeaders.length; index += 2) {
+    const name = fixedResponseHeaders[index] as string
+    headers.push(name, fixedResponseHeaders[index + 1] as string)
+    saysCaching ||= responseHeader(name).isAboutCaching
+  }
   translateCaching(headers, call, saysCaching)
   headers.push('x-request-id', context.id)
   deps.cors.addTo(headers, context)
