@@ -59,7 +59,7 @@ export function mountCheck(app: FastifyInstance, deps: CheckDependencies): void 
     const headers = call ? await headersFor(call, isOwnCookie) : []
     const route = call?.route ?? admitPreflight(context, routes)
     refuseCallersHeaders(context, route)
-    headers.push(...(isEnvoy ? removalsForEnvoy(headers, route, routes.claimedHeaders) : blanksFor(headers, context)))
+    headers.push(...(isEnvoy ? removalsForEnvoy(headers, route, routes.withheldHeaders) : blanksFor(headers, context)))
     // nginx drops the body of a refusal, and fetches it from here for the caller. So this never gives the headers.
     if (path === '/refusal') throw new Problem('store_unavailable', 'The request was refused a moment ago. Try again.')
     headers.push('cache-control', 'no-store', 'content-length', '0')

@@ -74,7 +74,7 @@ export class Routes {
   /** An embedding server's, in lower case. They count from the next `load`. */
   reservedHeaders: string[] = []
   /** Those, and every route's claim and token headers: an upstream cannot tell by which route a header came. */
-  claimedHeaders: string[] = []
+  withheldHeaders: string[] = []
   readonly #deps: CredentialDependencies
   readonly #sites: Sites
   readonly #responseHeaders: Record<string, string>
@@ -98,7 +98,7 @@ export class Routes {
       return connections
     }
     const claimed = routes.flatMap((route) => Object.keys(route.claimHeaders).concat(route.tokenHeader ?? []))
-    this.claimedHeaders = [...new Set([...claimed, ...this.reservedHeaders])]
+    this.withheldHeaders = [...new Set([...claimed, ...this.reservedHeaders])]
     const namesakes = new Map<string, number>()
     for (const { path } of routes) namesakes.set(path, (namesakes.get(path) ?? 0) + 1)
 
@@ -118,7 +118,7 @@ export class Routes {
         obtainCredential: credentialFor({ ...route, id }, this.#deps),
         connections: route.upstream && connect(route.upstream, route),
         fixedHeaders: Object.entries(route.headers).flat(),
-        reservedHeaders: new Set([...Object.keys(route.headers), ...this.claimedHeaders].map(foldHeaderName)),
+        reservedHeaders: new Set([...Object.keys(route.headers), ...this.withheldHeaders].map(foldHeaderName)),
         claimedHeaders: Object.entries(route.claimHeaders),
         responseHeaders,
         fixedResponseHeaders: Object.entries(responseHeaders).flat(),
